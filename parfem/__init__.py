@@ -1,0 +1,1 @@
+"""A distributed-memory finite element solver."""

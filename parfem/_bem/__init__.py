@@ -1,0 +1,1 @@
+"""The spectral boundary method on an ellipsoid; it knows nothing of meshes."""

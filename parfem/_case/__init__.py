@@ -1,0 +1,1 @@
+"""Case files: decoding, expressions and the schema."""

@@ -1,0 +1,1 @@
+"""The reference tetrahedron and triangle: pure NumPy."""

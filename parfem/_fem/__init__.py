@@ -1,0 +1,1 @@
+"""Spaces, forms, assembly and evaluation."""

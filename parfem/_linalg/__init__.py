@@ -1,0 +1,1 @@
+"""Matrices and solvers: the home of PETSc and SLEPc calls."""

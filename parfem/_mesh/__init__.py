@@ -1,0 +1,1 @@
+"""Reading, checking, partitioning and searching tetrahedral meshes."""

@@ -1,0 +1,1 @@
+"""Result folders, VTK files, tables and pictures."""

@@ -1,0 +1,1 @@
+"""Finding PETSc, communication, and errors shared by all ranks."""
