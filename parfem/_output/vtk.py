@@ -1,0 +1,171 @@
+"""VTK's XML files, with raw binary arrays, for ParaView.
+
+Field arrays have one, three or six components. ParaView takes six as a symmetric tensor in the
+order xx, yy, zz, xy, yz, xz. A complex `name` becomes `name_real`, `name_imag` and `name_abs`.
+"""
+
+import re
+import sys
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cache
+from math import prod
+from pathlib import Path
+from xml.etree.ElementTree import Element, SubElement, indent, tostring
+
+import numpy as np
+
+from parfem._arrays import Array, find_rows
+from parfem._element.lagrange import lattice, permuted_nodes
+from parfem._output.files import atomic_file
+
+Fields = Mapping[str, Array]
+
+_TETRA, _LAGRANGE_TETRAHEDRON = 10, 71
+_VTK_EDGES = [(0, 1), (1, 2), (2, 0), (0, 3), (1, 3), (2, 3)]
+_VTK_FACES = [(0, 1, 3), (2, 3, 1), (0, 3, 2), (0, 2, 1)]
+_TYPE_NAMES = {"f": "Float", "i": "Int", "u": "UInt"}
+_SIZE_BYTES = 8
+_ILLEGAL_IN_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+
+
+def write_piece(
+    path: Path, order: int, points: Array, cells: Array, point_data: Fields, cell_data: Fields
+) -> None:
+    """Write a .vtu of tetrahedra, given in Gmsh's node order and in either orientation."""
+    document = _Document("UnstructuredGrid")
+    piece = SubElement(
+        document.body, "Piece", NumberOfPoints=str(len(points)), NumberOfCells=str(len(cells))
+    )
+    document.append(piece, "PointData", point_data, len(points))
+    document.append(piece, "CellData", cell_data, len(cells))
+    document.append(piece, "Points", {"Points": np.asarray(points, float)}, len(points))
+    document.append(piece, "Cells", _cell_arrays(order, points, cells))
+    document.write(path)
+
+
+def write_index(
+    path: Path, piece_names: Sequence[str], point_data: Fields, cell_data: Fields
+) -> None:
+    """Write the .pvtu that joins pieces. Only the fields' names and types are used."""
+    document = _Document("PUnstructuredGrid", GhostLevel="0")
+    points = {"Points": np.zeros((0, 3))}
+    for tag, fields in ("PPointData", point_data), ("PCellData", cell_data), ("PPoints", points):
+        section = SubElement(document.body, tag)
+        for name, array in _real_arrays({name: field[:0] for name, field in fields.items()}):
+            SubElement(section, "PDataArray", _description(name, array))
+    for name in piece_names:
+        SubElement(document.body, "Piece", Source=name)
+    document.write(path)
+
+
+def write_series(path: Path, entries: Sequence[tuple[float, str]]) -> None:
+    """Write a .pvd that lists (time, file relative to it) pairs."""
+    document = _Document("Collection")
+    for time, name in entries:
+        SubElement(document.body, "DataSet", timestep=repr(float(time)), part="0", file=name)
+    document.write(path)
+
+
+def write_grid(path: Path, points: Array, point_data: Fields) -> None:
+    """Write a .vts of points (nu, nv, 3). Fields start with the axes (nu, nv) or (nu * nv,)."""
+    nu, nv, _ = points.shape
+    # VTK's first index runs fastest, like NumPy's last.
+    extent = f"0 {nv - 1} 0 {nu - 1} 0 0"
+    fields = {
+        name: field.reshape(nu * nv, -1) if field.shape[:2] == (nu, nv) else field
+        for name, field in point_data.items()
+    }
+    document = _Document("StructuredGrid", WholeExtent=extent)
+    piece = SubElement(document.body, "Piece", Extent=extent)
+    document.append(piece, "PointData", fields, nu * nv)
+    document.append(piece, "Points", {"Points": np.asarray(points, float).reshape(-1, 3)})
+    document.write(path)
+
+
+class _Document:
+    """An XML tree and the arrays that follow it in the file."""
+
+    def __init__(self, kind: str, **attributes: str) -> None:
+        self._root = Element(
+            "VTKFile",
+            type=kind,
+            version="1.0",
+            byte_order=f"{sys.byteorder.title()}Endian",
+            header_type=f"UInt{8 * _SIZE_BYTES}",
+        )
+        self.body = SubElement(self._root, kind, attributes)
+        self._arrays: list[Array] = []
+
+    def append(self, piece: Element, tag: str, fields: Fields, rows: int | None = None) -> None:
+        """Add a section of arrays, each of `rows` rows if that is given."""
+        section = SubElement(piece, tag)
+        for name, array in _real_arrays(fields):
+            if rows is not None and len(array) != rows:
+                raise ValueError(f"{tag} {name!r} has {len(array)} rows, not {rows}")
+            offset = sum(_SIZE_BYTES + earlier.nbytes for earlier in self._arrays)
+            description = _description(name, array)
+            SubElement(section, "DataArray", description, format="appended", offset=str(offset))
+            self._arrays.append(array)
+
+    def write(self, path: Path) -> None:
+        indent(self._root)
+        text = _ILLEGAL_IN_XML.sub("?", tostring(self._root, encoding="unicode"))
+        opening, closing, _ = text.encode().rpartition(b"</VTKFile>")
+        with atomic_file(path) as file:
+            file.write(b'<?xml version="1.0" encoding="UTF-8"?>\n' + opening)
+            if self._arrays:
+                file.write(b'  <AppendedData encoding="raw">\n_')
+                for array in self._arrays:
+                    file.write(array.nbytes.to_bytes(_SIZE_BYTES, sys.byteorder))
+                    file.write(np.ascontiguousarray(array, array.dtype.newbyteorder("=")).data)
+                file.write(b"\n  </AppendedData>\n")
+            file.write(closing + b"\n")
+
+
+def _real_arrays(fields: Fields) -> Iterator[tuple[str, Array]]:
+    for name, array in fields.items():
+        if array.dtype.kind == "c":
+            yield f"{name}_real", array.real
+            yield f"{name}_imag", array.imag
+            yield f"{name}_abs", np.abs(array)
+        else:
+            yield name, array.view(np.uint8) if array.dtype == bool else array
+
+
+def _description(name: str, array: Array) -> dict[str, str]:
+    description = {"type": f"{_TYPE_NAMES[array.dtype.kind]}{8 * array.itemsize}", "Name": name}
+    if (components := prod(array.shape[1:])) > 1:
+        description["NumberOfComponents"] = str(components)
+    return description
+
+
+def _cell_arrays(order: int, points: Array, cells: Array) -> Fields:
+    upright = _gmsh_nodes_in_vtk_order(order)
+    mirrored = permuted_nodes(order, np.array([0, 2, 1, 3]))[upright]
+    cells = cells.reshape(len(cells), len(upright))
+    a, b, c = (points[cells[:, vertex]] - points[cells[:, 0]] for vertex in (1, 2, 3))
+    inverted = np.einsum("ci,ci->c", np.cross(a, b), c) < 0
+    index_type = np.int32 if max(cells.size, len(points)) < 2**31 else np.int64
+    connectivity = cells.take(upright, axis=1).astype(index_type, copy=False)
+    connectivity[inverted] = cells[inverted].take(mirrored, axis=1)
+    return {
+        "connectivity": connectivity.ravel(),
+        "offsets": np.cumsum(np.full(len(cells), len(upright)), dtype=index_type),
+        "types": np.full(len(cells), _TETRA if order == 1 else _LAGRANGE_TETRAHEDRON, np.uint8),
+    }
+
+
+@cache
+def _gmsh_nodes_in_vtk_order(order: int) -> Array:
+    return find_rows(lattice(order), _vtk_lattice(order))
+
+
+def _vtk_lattice(order: int) -> Array:
+    """Return VTK's nodes as integer barycentric coordinates. Its triangles match Gmsh's."""
+    if order <= 0:
+        return lattice(order)
+    corners = np.eye(4, dtype=np.int64)
+    steps = np.arange(1, order)[:, None]
+    edges = [(order - steps) * corners[a] + steps * corners[b] for a, b in _VTK_EDGES]
+    faces = [(lattice(order - 3, 2) + 1) @ corners[list(face)] for face in _VTK_FACES]
+    return np.concatenate([order * corners, *edges, *faces, _vtk_lattice(order - 4) + 1])
