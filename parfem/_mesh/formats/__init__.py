@@ -1,0 +1,1 @@
+"""Readers of mesh file formats. Each returns a `RawMesh`."""
