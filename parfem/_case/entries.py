@@ -3,7 +3,7 @@
 from typing import Any
 
 from parfem._case.coefficient import CheckedCoefficient
-from parfem._case.kinds import Place
+from parfem._case.place import Place
 from parfem._case.schema import AXES
 from parfem._spec import Entry
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from parfem._case.kinds import Kind
+from parfem._case.place import Kind
 
 PROBLEMS = ("scalar", "heat", "elasticity", "modes", "scattering")
 

@@ -2,50 +2,16 @@
 
 import math
 import re
-from dataclasses import dataclass, replace
-from pathlib import Path
-from typing import Any, Protocol
+from dataclasses import dataclass
+from typing import Any
 
 from parfem._case.coefficient import CheckedCoefficient, Shape, make_coefficient
 from parfem._case.expression import parse_expression
 from parfem._case.hints import DECIMAL_COMMA, shown, suggestion
 from parfem._case.paths import locate
+from parfem._case.place import Kind, Place
 from parfem._case.plain import finite_number, is_number, unwrapped
 from parfem._case.ranges import Rule
-from parfem._errors import InputError
-
-
-@dataclass(frozen=True)
-class Place:
-    """A key of a case, with what reading its value depends on."""
-
-    source: str
-    folder: Path
-    problem: str = ""
-    transient: bool = False
-    key: str = ""
-
-    def __str__(self) -> str:
-        return f"{self.source}: {self.key}" if self.key else self.source
-
-    def __truediv__(self, step: str | int) -> "Place":
-        key = f"{self.key}[{step}]" if isinstance(step, int) else f"{self.key}.{step}"
-        return replace(self, key=key.lstrip("."))
-
-    def error(self, text: str) -> InputError:
-        """Return an error about this key."""
-        return InputError(f"{self}: {text}")
-
-    def refuse(self, value: Any, kind: "Kind") -> InputError:
-        """Return the error for a value that is not of its kind."""
-        return self.error(f"{shown(value)} is not allowed; give {kind}")
-
-
-class Kind(Protocol):
-    """A kind of value; `str` of it completes "give ..."."""
-
-    def read(self, value: Any, place: Place) -> Any:
-        """Return the value in its standard form, or raise InputError."""
 
 
 @dataclass(frozen=True)
@@ -121,7 +87,7 @@ class Keyword:
     words: tuple[str, ...]
 
     def __str__(self) -> str:
-        return "one of " + ", ".join(f'"{word}"' for word in self.words)
+        return "one of " * (len(self.words) > 1) + ", ".join(f'"{word}"' for word in self.words)
 
     def read(self, value: Any, place: Place) -> str:
         """Return the word in lower case."""
@@ -176,9 +142,8 @@ class Group:
         group = unwrapped(value)
         if isinstance(group, str) and group:
             return group
-        if is_number(group) and isinstance(group, int | float) and abs(group) < 2**63:
-            if group == int(group):
-                return int(group)
+        if type(group) in (int, float) and abs(group) < 2**63 and group == int(group):
+            return int(group)
         raise place.refuse(value, self)
 
 

@@ -39,6 +39,13 @@ def _where(condition: Array, if_true: Array, if_false: Array) -> Array:
     return np.where(condition != 0, if_true, if_false)
 
 
+def _power(base: Array, exponent: Array) -> Any:
+    # Squares are the common case, and pow() is many times slower.
+    if isinstance(exponent, float) and exponent == 2:
+        return np.square(base)
+    return np.power(base, exponent)
+
+
 RELATIONS: dict[str, Callable[..., Any]] = {
     "<": np.less,
     "<=": np.less_equal,
@@ -59,7 +66,7 @@ BINARY = {
         Operation("*", np.multiply, 2),
         Operation("/", np.divide, 2),
         Operation("%", np.mod, 2, real_only=True),
-        Operation("^", np.power, 2),
+        Operation("^", _power, 2),
     )
 }
 FUNCTIONS = {
@@ -83,7 +90,7 @@ FUNCTIONS = {
         Operation("log", np.log),
         Operation("log10", np.log10),
         Operation("log2", np.log2),
-        Operation("pow", np.power, 2),
+        Operation("pow", _power, 2),
         Operation("hypot", np.hypot, 2, real_only=True),
         Operation("abs", np.abs),
         Operation("sign", np.sign, real_only=True),

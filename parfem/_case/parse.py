@@ -11,7 +11,7 @@ from parfem import _spec as spec
 from parfem._arrays import Array
 from parfem._case.coefficient import CheckedCoefficient
 from parfem._case.entries import build_boundaries, build_regions, name_tables
-from parfem._case.kinds import Place
+from parfem._case.place import Place
 from parfem._case.schema import MAX_GRID_POINTS, MAX_STEPS
 from parfem._case.tables import read_case
 
@@ -97,7 +97,8 @@ def _output(table: dict[str, Any], place: Place) -> spec.Output:
 def _plane(table: dict[str, Any], place: Place) -> spec.Plane:
     if np.linalg.norm(np.cross(*_unit_vectors([table["u"], table["v"]]))) < _ROUND_OFF:
         raise place.error("'u' and 'v' are parallel; give two edges that span a plane")
-    return spec.Plane(**_with_arrays(table) | {"points": _grid(table["points"], place / "points")})
+    origin, u, v = _points([table["origin"], table["u"], table["v"]])
+    return spec.Plane(table["name"], origin, u, v, _grid(table["points"], place / "points"))
 
 
 def _grid(counts: list[int], place: Place) -> tuple[int, int]:

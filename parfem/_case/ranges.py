@@ -81,7 +81,7 @@ STILL_REAL = Rule(
 )
 POSITIVE = Rule("positive", _positive)
 NOT_NEGATIVE = Rule("zero or positive", _not_negative)
-DEFINITE = Rule("positive, or a positive definite matrix", _definite)
+DEFINITE = Rule("positive (a matrix: positive definite)", _definite)
 DEFINITE_WHERE_REAL = Rule(
     "positive where it is real (a matrix: with a positive definite symmetric part)",
     _definite_where_real,

@@ -5,6 +5,7 @@ from parfem._case.keys import PROBLEMS, REQUIRED, Key, Table, Unset
 from parfem._case.kinds import Fixed, Integer, Keyword, Number, Several, Text, Value
 from parfem._spec import MeshSource, Output, Solver
 
+MAX_ENTRIES = 10_000
 MAX_STEPS = 10_000_000
 MAX_GRID_POINTS = 4_000_000
 AXES = ("x", "y", "z")

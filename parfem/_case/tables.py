@@ -7,7 +7,7 @@ from typing import Any
 from parfem._case import schema
 from parfem._case.hints import nearest, shown, suggestion
 from parfem._case.keys import PROBLEMS, REQUIRED, Key, Table, Unset
-from parfem._case.kinds import Place
+from parfem._case.place import Place
 from parfem._case.plain import unwrapped
 
 #: What textbooks and other programs call our keys.
@@ -89,7 +89,7 @@ def _read_table(table: Table, value: Any, place: Place) -> dict[str, Any]:
 def _read_key(key: Key, value: Any, place: Place) -> Any:
     if value is None and key.default is REQUIRED:
         where = "" if place.key else " above the first table"
-        raise place.error(f"'{key.name}' is missing; add it{where}, as {key.kind}")
+        raise place.error(f"'{key.name}' is missing; add it{where} and give {key.kind}")
     if value is None and isinstance(key.default, Unset):
         return None
     return key.kind.read(key.default if value is None else value, place / key.name)
@@ -99,6 +99,10 @@ def _read_subtable(table: Table, value: Any, place: Place) -> Any:
     value = unwrapped(value)
     if table.repeated:
         entries = [] if value is None else value if isinstance(value, list) else [value]
+        if len(entries) > schema.MAX_ENTRIES:
+            raise place.error(
+                f"{len(entries):,} entries pass the limit of {schema.MAX_ENTRIES:,}; give fewer"
+            )
         if table.name == "region" and not entries:
             entries = [{}]
         return [_read_table(table, entry, place / i) for i, entry in enumerate(entries)] or None

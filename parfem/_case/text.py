@@ -14,10 +14,9 @@ _MARKS = (
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
 )
 #: Which of the first four bytes are zero, when the text starts in ASCII and has no mark.
-_ZERO_PATTERNS = {
+_ZERO_PATTERNS: dict[tuple[bool, ...], str] = {
     (False, True, True, True): "utf-32-le",
     (True, True, True, False): "utf-32-be",
     (False, True, False, True): "utf-16-le",
@@ -53,14 +52,25 @@ def decode(data: bytes, source: str) -> str:
     """Decode UTF-8, UTF-16, UTF-32 or Windows-1252, with any line ends."""
     marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     encoding = marked or _ZERO_PATTERNS.get(tuple(byte == 0 for byte in data[:4]))
-    for candidate in [encoding] if encoding else ["utf-8", "cp1252"]:
-        try:
-            text = data.decode(candidate)
-        except UnicodeDecodeError:
-            continue
-        if "\0" not in text:
-            return re.sub("\r+\n?(?<=\n)|\r", "\n", text).lstrip("\ufeff").rstrip("\x1a")
-    raise InputError(f"{source}: this is not a text file; give a TOML case file, saved as UTF-8")
+    refusal = InputError(
+        f"{source}: this is not a text file in a known encoding; give a TOML case file, saved as "
+        "UTF-8"
+    )
+    try:
+        text = data.decode(encoding) if encoding else "".join(map(_line, data.splitlines(True)))
+    except UnicodeDecodeError:
+        raise refusal from None
+    if "\0" in text:
+        raise refusal
+    return re.sub("\r\n?", "\n", text).lstrip("\ufeff").rstrip("\x1a")
+
+
+def _line(data: bytes) -> str:
+    # Line by line, because a file that two editors have touched mixes the two.
+    try:
+        return data.decode("utf-8")
+    except UnicodeDecodeError:
+        return data.decode("cp1252")
 
 
 def parse_toml(text: str, source: str) -> dict[str, Any]:
