@@ -1,5 +1,6 @@
 """From a file's elements to a checked mesh in the canonical numbering."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -9,6 +10,7 @@ from parfem._mesh import curvature, numbering, topology, validity
 from parfem._mesh.contact import contact_warnings
 from parfem._mesh.groups import build_groups
 from parfem._mesh.raw import ORDER_OF_NODE_COUNT, MeshError, RawMesh
+from parfem._mesh.slivers import without_slivers
 from parfem._mesh.whole import WholeMesh
 
 # Beyond these, squared volumes leave the range of floating-point numbers.
@@ -17,6 +19,16 @@ _SMALLEST, _LARGEST = 1e-30, 1e30
 
 def build_mesh(raw: RawMesh, scale: float = 1.0) -> WholeMesh:
     """Scale, renumber and check a mesh, and find its faces, bodies and groups."""
+    try:
+        return _build(raw, scale)
+    except validity.FlatError:
+        if (mended := without_slivers(raw)) is not None:
+            with suppress(MeshError):
+                return _build(mended, scale)
+        raise
+
+
+def _build(raw: RawMesh, scale: float) -> WholeMesh:
     nodes = _scaled(raw.nodes, scale)
     old_vertex = numbering.sorted_vertices(nodes, raw.cells[:, :4])
     old_node, new_node = _vertices_first(old_vertex, len(nodes))
@@ -29,7 +41,8 @@ def build_mesh(raw: RawMesh, scale: float = 1.0) -> WholeMesh:
     cells = ascending.take(old_cell, axis=0)
     tags = np.full(len(cells), raw.cell_tags.max())
     np.minimum.at(tags, new_cell, raw.cell_tags)
-    signs = validity.orientations(vertices, cells, tags)
+    signs = validity.orientations(vertices, cells)
+    validity.check_not_flat(signs, tags)
 
     order = ORDER_OF_NODE_COUNT[raw.cells.shape[1]]
     curved, curved_nodes = np.zeros(0, dtype=np.int64), np.zeros((0, 4, 3))
@@ -56,7 +69,7 @@ def build_mesh(raw: RawMesh, scale: float = 1.0) -> WholeMesh:
     validity.check_cells(mesh, signs)
     return replace(
         mesh,
-        groups=build_groups(mesh, raw.groups, points, new_node, new_cell),
+        groups=build_groups(mesh, raw, points, new_node, new_cell),
         warnings=tuple(f"{raw.source}: {text}" for text in raw.warnings) + contact_warnings(mesh),
     )
 

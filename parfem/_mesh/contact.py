@@ -3,8 +3,8 @@
 import numpy as np
 
 from parfem._arrays import Array, adjugate_and_determinant, batches
-from parfem._element.lagrange import FACES
 from parfem._mesh.numbering import has_coincident
+from parfem._mesh.topology import outer_faces
 from parfem._mesh.whole import WholeMesh
 
 # How far outside its face a probe lies, as a share of the cell's height.
@@ -18,9 +18,8 @@ def contact_warnings(mesh: WholeMesh) -> tuple[str, ...]:
     """Warn if a point just outside an outer face lies inside another cell."""
     if not (has_coincident(mesh.vertices) or _boxes_meet(mesh)):
         return ()
-    outer = mesh.face_cells[mesh.cell_faces, 1] < 0
-    owners, places = np.nonzero(outer)
-    centres = mesh.vertices[mesh.cells[owners[:, None], FACES[places]]].mean(axis=1)
+    faces, owners, places = outer_faces(mesh)
+    centres = mesh.vertices[faces].mean(axis=1)
     probes = centres + _GAP * (centres - mesh.vertices[mesh.cells[owners, places]])
     hit = _first_hit(mesh, probes, owners)
     if hit is None:
@@ -58,7 +57,9 @@ def _first_hit(mesh: WholeMesh, probes: Array, owners: Array) -> tuple[int, int]
         corners = mesh.vertices[mesh.cells[batch]]
         centroids = corners.mean(axis=1)
         radii = np.linalg.norm(corners - centroids[:, None], axis=2).max(axis=1)
-        distances, nearest = tree.query(centroids, _PROBES_PER_CELL, 0, 2, radii.max())
+        distances, nearest = tree.query(
+            centroids, _PROBES_PER_CELL, distance_upper_bound=radii.max()
+        )
         cells, ranks = np.nonzero(distances <= radii[:, None])
         tried = nearest[cells, ranks]
         adjugates, determinants = adjugate_and_determinant(corners[:, 1:] - corners[:, :1])

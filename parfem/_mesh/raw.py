@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -11,8 +11,12 @@ from parfem._arrays import Array
 from parfem._element.lagrange import lattice, node_count
 from parfem._errors import InputError
 
+# Faces are numbered in 32 bits.
+MAX_CELLS = 500_000_000
 MAX_MESH_ORDER = 10
 ORDER_OF_NODE_COUNT = {node_count(order): order for order in range(1, MAX_MESH_ORDER + 1)}
+# Abaqus, Nastran and MED list the last two edges in the other order.
+TET10_TO_GMSH = [0, 1, 2, 3, 4, 5, 6, 7, 9, 8]
 
 
 class MeshError(InputError):
@@ -40,6 +44,8 @@ class RawMesh:
     #: Indices into `cells` (dim 3), or the corner nodes of each element, (n, dim + 1).
     groups: dict[Label, Array]
     warnings: tuple[str, ...] = ()
+    #: Named nodes, which become the outer faces that they cover, or else points.
+    node_sets: dict[str, Array] = field(default_factory=dict)
 
 
 def corrupt(detail: str) -> MeshError:
@@ -91,6 +97,11 @@ class Numbering:
         places = places.clip(0, len(self._sorted) - 1)
         return np.where(self._sorted[places] == tags, self._order[places], -1)
 
+    def in_range(self, first: int, last: int, step: int) -> Array:
+        """Return the indices of the defined numbers among first, first + step, ..., last."""
+        within = slice(*np.searchsorted(self._sorted, [first, last + 1]))
+        return self._order[within][(self._sorted[within] - first) % step == 0]
+
     def __getitem__(self, tags: Array) -> Array:
         indices = self.find(tags)
         if (indices < 0).any():
@@ -109,6 +120,7 @@ class Collector:
         self._tags: list[Array] = []
         self._count = 0
         self._groups: dict[Label, list[Array]] = defaultdict(list)
+        self._node_sets: dict[str, list[Array]] = defaultdict(list)
         self._has_surface = False
         broken = ~np.isfinite(nodes).all(axis=1)
         if broken.any():
@@ -133,6 +145,10 @@ class Collector:
         for label in labels if len(members) else ():
             self._groups[label].append(members)
 
+    def add_to_node_set(self, name: str, indices: Array) -> None:
+        """Put nodes, given by their indices, in a set."""
+        self._node_sets[name].append(indices)
+
     def finish(self, source: str) -> RawMesh:
         """Return the mesh, or refuse one without tetrahedra."""
         if not self._cells:
@@ -141,11 +157,14 @@ class Collector:
                 f"the file {found} no tetrahedra. Mesh the volume (gmsh -3); if there are "
                 "physical groups, Gmsh saves the tetrahedra only when a Physical Volume holds them."
             )
+        if self._count > MAX_CELLS:
+            raise MeshError(f"the mesh has {self._count:,} cells; the limit is {MAX_CELLS:,}.")
         width = max(block.shape[1] for block in self._cells)
         cells = np.concatenate([self._elevated(block, width) for block in self._cells])
         groups = {label: np.concatenate(parts) for label, parts in self._groups.items()}
         tags = np.concatenate(self._tags).astype(np.int64)
-        return RawMesh(source, self._nodes, cells, tags, groups, tuple(self.warnings))
+        sets = {name: np.concatenate(parts) for name, parts in self._node_sets.items()}
+        return RawMesh(source, self._nodes, cells, tags, groups, tuple(self.warnings), sets)
 
     def _elevated(self, cells: Array, width: int) -> Array:
         """Give straight cells the nodes of the mesh's highest order."""

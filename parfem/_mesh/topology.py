@@ -4,6 +4,7 @@ import numpy as np
 
 from parfem._arrays import Array, find_rows, unique_rows
 from parfem._element.lagrange import FACES
+from parfem._mesh.whole import WholeMesh
 
 
 def number_faces(cells: Array) -> Array:
@@ -20,6 +21,12 @@ def cells_of_faces(cell_faces: Array) -> Array:
     np.minimum.at(lower, faces, owners)
     np.maximum.at(upper, faces, owners)
     return np.column_stack([lower, np.where(upper == lower, -1, upper)])
+
+
+def outer_faces(mesh: WholeMesh) -> tuple[Array, Array, Array]:
+    """Return each outer face's vertices, its cell, and its place in that cell."""
+    owners, places = np.nonzero(mesh.face_cells[mesh.cell_faces, 1] < 0)
+    return mesh.cells[owners[:, None], FACES[places]], owners, places
 
 
 def number_bodies(cells: Array) -> Array:

@@ -10,16 +10,20 @@ from parfem._mesh.raw import MeshError, listed
 from parfem._mesh.whole import WholeMesh
 
 # The least volume of a cell, as a share of the cube on its size.
-_FLAT = 1e-13
+_FLAT = 1e-11
 _FACE_PARITY = np.array([1, -1, 1, -1], dtype=np.int8)
+
+
+class FlatError(MeshError):
+    """Cells have no volume."""
 
 
 class TangledError(MeshError):
     """Curved cells fold over themselves."""
 
 
-def orientations(vertices: Array, cells: Array, tags: Array) -> Array:
-    """Return the sign of each straight cell's Jacobian, and refuse flat cells."""
+def orientations(vertices: Array, cells: Array) -> Array:
+    """Return the sign of each straight cell's Jacobian, or 0 for a flat cell."""
     signs = np.empty(len(cells), dtype=np.int8)
     noise = ROUND_OFF * abs(vertices).max(axis=1)
     for batch, edges in edge_vectors(vertices, cells):
@@ -27,12 +31,16 @@ def orientations(vertices: Array, cells: Array, tags: Array) -> Array:
         determinants = spanned(edges)
         least = (_FLAT * size + noise[cells[batch, 0]]) * size**2
         signs[batch] = np.sign(determinants) * (abs(determinants) > least)
+    return signs
+
+
+def check_not_flat(signs: Array, tags: Array) -> None:
+    """Refuse cells with no volume."""
     if not signs.all():
-        raise MeshError(
+        raise FlatError(
             f"flat cells, with no volume: element {listed(tags[signs == 0])}. "
             "Mesh again with optimisation on, or remove the slivers from the geometry."
         )
-    return signs
 
 
 def check_cells(mesh: WholeMesh, signs: Array) -> None:

@@ -1,12 +1,14 @@
 """Text in mesh files, whatever editor saved it."""
 
 import codecs
+import re
 import warnings
+from pathlib import Path
 
 import numpy as np
 
 from parfem._arrays import Array
-from parfem._mesh.raw import corrupt
+from parfem._mesh.raw import MeshError, corrupt
 
 # The UTF-32 marks come first, since one of them begins with a UTF-16 mark.
 _MARKS = (
@@ -15,6 +17,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_MOST_FILES, _MOST_REPEATS = 200, 8
 
 
 def narrowed(data: bytes) -> bytes:
@@ -31,6 +34,24 @@ def decoded(data: bytes) -> str:
         return data.decode()
     except UnicodeDecodeError:
         return data.decode("cp1252", errors="replace")
+
+
+def text_with_includes(path: Path, include: re.Pattern[str]) -> str:
+    """Return a deck with plain line ends, and with the text of each file that `include` names."""
+    seen: list[Path] = []
+
+    def expand(file: Path) -> str:
+        if not file.is_file():
+            raise MeshError(f"it includes {file}, which is missing. Copy that file too.")
+        if len(seen) >= _MOST_FILES or seen.count(file.resolve()) >= _MOST_REPEATS:
+            raise MeshError(f"its includes form a loop, or number over {_MOST_FILES}.")
+        seen.append(file.resolve())
+        text = decoded(narrowed(file.read_bytes())).replace("\r\n", "\n").replace("\r", "\n")
+        if "\0" in text:
+            raise corrupt(f"{file.name} is not text")
+        return include.sub(lambda match: expand(file.parent / match[1].strip(" \t'\"")), text)
+
+    return expand(path)
 
 
 def parse_numbers(text: bytes, dtype: type, place: str) -> Array:

@@ -1,0 +1,94 @@
+"""Running a third-party parser or mesher in a child process, where a crash harms nobody."""
+
+import os
+import pickle
+import resource
+import signal
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, TypeVar
+
+from parfem._errors import ParfemError
+from parfem._mesh.raw import MeshError
+
+Result = TypeVar("Result")
+
+# With these, a library that starts MPI would take the child for the rank that it came from.
+_LAUNCHER_PREFIXES = ("OMPI_", "ORTE_", "PRTE_", "PMIX_", "PMI_", "HYDRA_", "I_MPI_", "SLURM_")
+_ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
+_START = "from parfem._mesh.child import serve; serve()"
+
+
+class ChildDiedError(MeshError):
+    """The child ended without an answer. The message says how."""
+
+
+def call_in_child(function: Callable[..., Result], *arguments: Any) -> Result:
+    """Return `function(scratch folder, *arguments)`, or raise the ParfemError that it raised."""
+    environment = {k: v for k, v in os.environ.items() if not k.startswith(_LAUNCHER_PREFIXES)}
+    search_path = [str(Path(__file__).parents[2]), *filter(None, sys.path)]
+    environment |= _ONE_THREAD | {"PYTHONPATH": os.pathsep.join(search_path)}
+    with tempfile.TemporaryDirectory(prefix="parfem-") as folder:
+        process = subprocess.run(
+            [sys.executable, "-P", "-c", _START],
+            input=pickle.dumps((function, Path(folder), arguments)),
+            env=environment,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.PIPE,
+            check=False,
+        )
+        answer = Path(folder, "answer")
+        if not answer.exists():
+            raise _failure(process.returncode, process.stderr.decode(errors="replace"))
+        with answer.open("rb") as stream:
+            result = pickle.load(stream)
+    if isinstance(result, ParfemError):
+        raise result
+    return result
+
+
+def _failure(status: int, errors: str) -> ParfemError:
+    if status == -signal.SIGXCPU:
+        return ChildDiedError("did not finish in its time")
+    if status == -signal.SIGKILL:
+        return ParfemError(
+            "the process that read the mesh was killed, probably for lack of memory."
+        )
+    if status < 0:
+        return ChildDiedError(f"crashed ({signal.strsignal(-status)})")
+    last_line = errors.strip().rpartition("\n")[2][:200]
+    return ChildDiedError(f"stopped early ({last_line})" if last_line else "stopped early")
+
+
+def limit_child(extra_bytes: int, extra_seconds: int) -> None:
+    """Bound the memory and processor time that this child may use from now on."""
+    import psutil
+
+    process = psutil.Process()
+    _lower_limit(resource.RLIMIT_AS, process.memory_info().vms + extra_bytes)
+    _lower_limit(resource.RLIMIT_CPU, int(sum(process.cpu_times()[:2])) + 1 + extra_seconds)
+
+
+def _lower_limit(kind: int, value: int) -> None:
+    # This fails where a lower limit already holds, or where the system has no such limit.
+    with suppress(ValueError, OSError):
+        resource.setrlimit(kind, (value, resource.getrlimit(kind)[1]))
+
+
+def serve() -> None:
+    """Answer one call, as the child."""
+    _lower_limit(resource.RLIMIT_CORE, 0)
+    function, folder, arguments = pickle.load(sys.stdin.buffer)
+    try:
+        result = function(folder, *arguments)
+    except ParfemError as error:
+        result = error
+    with (folder / "draft").open("wb") as stream:
+        pickle.dump(result, stream, pickle.HIGHEST_PROTOCOL)
+    (folder / "draft").rename(folder / "answer")
+    # Tearing down Gmsh's model would only cost time.
+    os._exit(0)
