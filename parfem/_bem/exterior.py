@@ -48,14 +48,14 @@ class ExteriorSolver:
         """
         matrix = np.zeros((len(points), self.size), dtype=complex)
         for rows, values in harmonic_potentials(self._field, self.degree, points, tolerance):
-            matrix[rows, : len(values)] = values.T
+            matrix[rows, : values.shape[1]] = values
         return matrix
 
     def potential(self, points: Array, density: Array, tolerance: float = 1e-9) -> Array:
         """Return `potential_matrix(points) @ density` without storing the matrix."""
         potentials = np.empty((len(points), density.shape[1]), dtype=complex)
         for rows, values in harmonic_potentials(self._field, self.degree, points, tolerance):
-            potentials[rows] = values.T @ density[: len(values)]
+            potentials[rows] = values @ density[: values.shape[1]]
         return potentials
 
     def far_field(self, directions: Array, density: Array) -> Array:

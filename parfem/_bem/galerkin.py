@@ -50,6 +50,6 @@ def _partial_blocks(
     for batch, potentials in field.integrate_rotated(inner, poles, np.zeros_like(poles)):
         tests = harmonics(grid.degree, poles[batch]) * weights[batch]
         for block, members in zip(blocks, classes, strict=True):
-            trials = np.ascontiguousarray(potentials[members].T)
+            trials = np.take(potentials, members, axis=1)
             block += (tests[members] @ trials.view(float)).view(complex)
     return blocks

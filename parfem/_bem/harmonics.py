@@ -84,11 +84,14 @@ class SphereGrid:
         """Integrate (Q, m) complex values against each harmonic, giving (N, m)."""
         pairs = _real_pairs(values)
         rings = pairs.reshape(self.ring_count, self.ring_size, pairs.shape[1])
-        return self.analyse_modes(self.fourier @ rings).view(complex)
+        return self.analyse_modes((self.fourier @ rings).transpose(1, 0, 2)).view(complex)
 
-    def analyse_modes(self, modes: Array) -> Array:
-        """Finish `analyse` on real (rings, orders, m) products of `fourier` with each ring."""
-        return np.asarray((self._weighted_legendre @ modes.transpose(1, 0, 2))[self._places])
+    def analyse_modes(self, modes: Array, work: Array | None = None) -> Array:
+        """Finish `analyse` on the real (orders, rings, m) products of `fourier` with each ring.
+
+        `work` is an optional buffer of the shape (orders, degree + 1, m).
+        """
+        return np.asarray(np.matmul(self._weighted_legendre, modes, out=work)[self._places])
 
     def synthesise(self, coefficients: Array) -> Array:
         """Sum (N, m) complex coefficients at the nodes, giving (Q, m)."""

@@ -17,11 +17,12 @@ import numpy as np
 
 from parfem._arrays import Array, batches
 from parfem._bem.ellipsoid import Ellipsoid
-from parfem._bem.harmonics import SphereGrid
+from parfem._bem.harmonics import SphereGrid, harmonic_count
 from parfem._bem.rotation import pole_frames, rotate_harmonics
 
-_BATCH_POINTS = 64
-_CACHED_PAIRS = 16_000
+_BATCH_POINTS = 192
+_CACHED_POINTS = 16
+_CACHED_PAIRS = 10_000
 _NORTH = np.array([0.0, 0.0, 1.0])
 _ROWS, _COLUMNS = np.triu_indices(3)
 
@@ -42,7 +43,7 @@ class CombinedField:
         return max(self.k, 1 / self.surface.size) * float(np.mean(axes * np.roll(axes, 1)))
 
     def integrate(self, grid: SphereGrid, points: Array) -> Batches:
-        """Yield batches of points with their (N, batch) potentials, by one rule for all points."""
+        """Yield batches of points with their (batch, N) potentials, by one rule for all points."""
         frames = np.broadcast_to(np.eye(3), (len(points), 3, 3))
         return self._integrate(grid, frames, points - self.surface.points(_NORTH))
 
@@ -53,36 +54,25 @@ class CombinedField:
         offset gives the principal value, without the jump.
         """
         for batch, values in self._integrate(grid, pole_frames(poles), offsets):
-            rotate_harmonics(values, poles[batch])
+            rotate_harmonics(values.T, poles[batch])
             yield batch, values
 
     def _integrate(self, grid: SphereGrid, frames: Array, offsets: Array) -> Batches:
-        monomials = _monomials(grid.nodes - _NORTH)
-        width = min(_BATCH_POINTS, max(1, len(offsets)))
-        rings_at_once = max(1, _CACHED_PAIRS // (width * grid.ring_size))
-        work = np.empty((5, rings_at_once * grid.ring_size * width))
-        mode_storage = np.empty(grid.ring_count * len(grid.fourier) * 2 * width)
-        coupling = self.coupling * self.k / 4
-        for batch in batches(len(offsets), width):
+        width = min(_CACHED_POINTS, max(1, len(offsets)))
+        workspace = _Workspace(grid, width)
+        coupling = self.coupling * self.k / (4 * np.pi)
+        for batch in batches(len(offsets), _BATCH_POINTS):
+            # Repeating points up to a multiple of the width lets all of them share the buffers.
             count = batch.stop - batch.start
-            squares, normals = self._polynomials(frames[batch], offsets[batch])
-            modes = _shaped(mode_storage, grid.ring_count, len(grid.fourier), 2 * count)
-            for rings in batches(grid.ring_count, rings_at_once):
-                nodes = monomials[rings.start * grid.ring_size : rings.stop * grid.ring_size]
-                buffers = [_shaped(row, len(nodes), count) for row in work]
-                np.matmul(nodes, squares, out=buffers[0])
-                np.matmul(nodes[:, :4], normals, out=buffers[1])
-                for part, values in enumerate(_kernel_parts(coupling, *buffers)):
-                    target = modes[rings, :, part * count : (part + 1) * count]
-                    np.matmul(grid.fourier, values.reshape(-1, grid.ring_size, count), out=target)
-            parts = grid.analyse_modes(modes)
-            potentials = np.empty((len(parts), count), dtype=complex)
-            np.multiply(parts[:, :count], 1 / (4 * np.pi), out=potentials.real)
-            np.multiply(parts[:, count:], 2 / (4 * np.pi), out=potentials.imag)
-            yield batch, potentials
+            filled = batch.start + np.arange(count + -count % width) % count
+            squares, normals = self._polynomials(frames[filled], offsets[filled])
+            values = np.empty((len(filled), harmonic_count(grid.degree)), dtype=complex)
+            for part in batches(len(filled), width):
+                values[part] = workspace.integrate(squares[:, part], normals[:, part], coupling).T
+            yield batch, values[:count]
 
     def _polynomials(self, frames: Array, offsets: Array) -> tuple[Array, Array]:
-        """Return |x - y|² and ν·(x - y) as coefficients of `_monomials`, in the length unit 2 / k.
+        """Return (kr / 2)² and k³ ν·(x - y) / 4π as coefficients of `_monomials`.
 
         Expanding about the pole keeps both accurate where they are small.
         """
@@ -97,8 +87,36 @@ class CombinedField:
             ]
         )
         turned = np.einsum("ni,nij->nj", offsets / axes, frames)
-        normals = axes.prod() * np.column_stack([turned[:, 2], turned + _NORTH])
+        normals = 2 / np.pi * axes.prod() * np.column_stack([turned[:, 2], turned + _NORTH])
         return np.ascontiguousarray(squares.T), np.ascontiguousarray(normals.T)
+
+
+class _Workspace:
+    """Buffers that stay in the cache while a rule is applied to `width` points at a time."""
+
+    def __init__(self, grid: SphereGrid, width: int) -> None:
+        self._grid = grid
+        monomials = _monomials(grid.nodes - _NORTH)
+        rings_at_once = min(grid.ring_count, max(1, _CACHED_PAIRS // (width * grid.ring_size)))
+        work = [_aligned(rings_at_once * grid.ring_size, width) for _ in range(5)]
+        kernel = _aligned(rings_at_once * grid.ring_size, 2 * width).view(complex)
+        self._modes = _aligned(len(grid.fourier), grid.ring_count, 2 * width)
+        self._by_order = _aligned(len(grid.fourier), grid.degree + 1, 2 * width)
+        self._chunks = []
+        for rings in batches(grid.ring_count, rings_at_once):
+            nodes = monomials[rings.start * grid.ring_size : rings.stop * grid.ring_size]
+            buffers = [buffer[: len(nodes)] for buffer in (*work, kernel)]
+            by_ring = buffers[-1].view(float).reshape(-1, grid.ring_size, 2 * width)
+            self._chunks.append((nodes, buffers, by_ring, self._modes[:, rings].transpose(1, 0, 2)))
+
+    def integrate(self, squares: Array, normals: Array, coupling: float) -> Array:
+        """Integrate the kernel against each harmonic, giving a new (N, width) array."""
+        for nodes, buffers, by_ring, modes in self._chunks:
+            np.matmul(nodes, squares, out=buffers[0])
+            np.matmul(nodes[:, :4], normals, out=buffers[1])
+            _evaluate_kernel(coupling, *buffers)
+            np.matmul(self._grid.fourier, by_ring, out=modes)
+        return self._grid.analyse_modes(self._modes, self._by_order).view(complex)
 
 
 def _monomials(chords: Array) -> Array:
@@ -109,36 +127,36 @@ def _monomials(chords: Array) -> Array:
     return np.column_stack([np.ones(len(chords)), chords[:, :2], drop, squares])
 
 
-def _shaped(storage: Array, *shape: int) -> Array:
-    """View the start of a flat buffer as a contiguous array."""
-    return storage[: prod(shape)].reshape(shape)
+def _aligned(*shape: int) -> Array:
+    """Return an empty array that starts on a cache line, so that no vector load straddles two."""
+    storage = np.empty(prod(shape) + 8)
+    start = -storage.ctypes.data % 64 // storage.itemsize
+    return storage[start : start + prod(shape)].reshape(shape)
 
 
-def _kernel_parts(
-    coupling: float, s: Array, a: Array, t: Array, c: Array, spare: Array
-) -> tuple[Array, Array]:
-    """Return the real part and half the imaginary part of 4π times the kernel, in the buffers.
+def _evaluate_kernel(
+    coupling: float, s: Array, a: Array, sine: Array, cosine: Array, spare: Array, out: Array
+) -> None:
+    """Write (a - ib) exp(ikr) / kr to `out`, where a = n / (kr)² and b = n / kr + coupling.
 
-    On entry `s` holds the square of s = kr / 2, and `a` holds ν·(x - y). The result is
-    (a - 2ib) exp(2is) / s, with a = ν·(x - y) / s² and b = as + coupling. The exponential comes
-    from t = tan s, because NumPy vectorises the tangent but not the sine and cosine.
+    On entry `s` holds the square of s = kr / 2 and `a` holds n; all buffers are overwritten. The
+    exponential comes from tan s, because NumPy vectorises the tangent but not the sine and cosine.
     """
-    a /= s
     np.sqrt(s, out=s)
-    np.tan(s, out=t)
-    np.square(t, out=c)
-    np.add(c, 1, out=spare)
-    spare *= s
-    np.subtract(1, c, out=c)
-    c /= spare  # cos(2s) / s
-    t /= spare  # sin(2s) / 2s
-    b = np.multiply(s, a, out=s)
-    b += coupling
-    imaginary = np.multiply(t, a, out=spare)
-    real = np.multiply(a, c, out=a)
-    c *= b
-    imaginary -= c
-    t *= b
-    t *= 4
-    real += t
-    return real, imaginary
+    np.tan(s, out=sine)
+    np.square(sine, out=cosine)
+    cosine += 1
+    cosine *= s
+    np.divide(1, cosine, out=cosine)
+    inverse = np.divide(0.5, s, out=s)
+    sine *= cosine  # sin(kr) / kr
+    cosine -= inverse  # cos(kr) / kr
+    a *= inverse
+    b = np.add(a, coupling, out=spare)
+    a *= inverse
+    a_cosine = np.multiply(a, cosine, out=s)
+    a *= sine
+    sine *= b
+    cosine *= b
+    np.add(a_cosine, sine, out=out.real)
+    np.subtract(a, cosine, out=out.imag)

@@ -16,9 +16,9 @@ _ROTATION_COST = 1.5
 def harmonic_potentials(
     field: CombinedField, degree: int, points: Array, tolerance: float
 ) -> Iterator[tuple[Array, Array]]:
-    """Yield indices of points, and the (harmonics, points) potentials of the harmonics there.
+    """Yield indices of points, and the (points, harmonics) potentials of the harmonics there.
 
-    Far from Γ the higher harmonics have no potential to speak of, and their rows are left out.
+    Far from Γ the higher harmonics have no potential to speak of, and their columns are left out.
     Close to Γ a rule is turned and graded towards each point, which bounds the cost.
     """
     surface = field.surface
