@@ -16,9 +16,9 @@ from pathlib import Path
 
 import psutil
 
+from parfem._parallel.environment import outside_mpi
+
 ROOT = Path(__file__).resolve().parents[1]
-_MPI_STATE = ("OMPI_", "OPAL_", "ORTE_", "PRTE_", "PMIX_", "PMI_", "HYDRA_", "HYDI_", "MPI_LOCAL")
-_MPI_SETTINGS = ("OPAL_PREFIX", "OMPI_MCA_mpi_yield_when_idle")
 
 
 def parfem_command(*args: object, ranks: int = 1) -> list[str]:
@@ -33,12 +33,7 @@ def python_command(*args: object, ranks: int = 1) -> list[str]:
 
 def environment(extra: Mapping[str, object] | None = None) -> dict[str, str]:
     """The environment for those commands: this interpreter, none of this process's MPI state."""
-    clean = {
-        name: value
-        for name, value in os.environ.items()
-        if name in _MPI_SETTINGS or not name.startswith(_MPI_STATE)
-    }
-    clean["PARFEM_PYTHON"] = sys.executable
+    clean = outside_mpi(os.environ) | {"PARFEM_PYTHON": sys.executable}
     return clean | {name: str(value) for name, value in (extra or {}).items()}
 
 

@@ -68,7 +68,7 @@ open_mpi_defaults() {
 # Binary wheels and conda put the launcher of their MPI beside the interpreter.
 find_launcher() {
     local candidate
-    for candidate in "${python%/*}/mpiexec" mpiexec mpirun; do
+    for candidate in "${python%/*}/mpiexec" mpirun mpiexec; do
         [[ $candidate == /usr/bin/* ]] && continue
         command -v "$candidate" && return
     done
@@ -77,10 +77,11 @@ find_launcher() {
 
 # Replace this shell with $python ARGS... on $ranks ranks, so that signals and the status pass.
 launch() {
-    local launcher
+    local -a launcher
     export PYTHONPATH=$root${PYTHONPATH:+:$PYTHONPATH}
     open_mpi_defaults
     ((ranks > 1)) || exec "$python" "$@"
-    launcher=$(find_launcher)
-    exec "$launcher" -n "$ranks" "$python" "$@"
+    read -ra launcher <<<"${PARFEM_LAUNCHER-}"
+    [[ -n ${launcher[0]-} ]] || launcher[0]=$(find_launcher)
+    exec "${launcher[@]}" -n "$ranks" "$python" "$@"
 }

@@ -59,7 +59,7 @@ def run_pass(one: Pass, arguments: list[str]) -> tuple[int, str]:
             done = launch.run(command, timeout=PASS_SECONDS, env=variables | one.variables)
             status, output = done.returncode, done.stdout + done.stderr
         except subprocess.TimeoutExpired as late:
-            status, output = 1, f"{late.output}{late.stderr}\nStopped after {PASS_SECONDS} s.\n"
+            status, output = 1, f"{late.output}{late.stderr!s}\nStopped after {PASS_SECONDS} s.\n"
     print(f"\n######## {one.title}\n{output}", end="", flush=True)
     return status, output
 

@@ -94,13 +94,16 @@ install_python_packages() {
         die 1 "pip failed. Mend what it reports, then start again: set-up resumes."
 }
 
+is_installed() {
+    dpkg-query -W -f '${db:Status-Status}\n' "$1" 2>/dev/null | grep -qx installed
+}
+
 install_debian_packages() {
     local package missing=() as_root=()
     command -v apt-get >/dev/null ||
         die 1 "no petsc4py and no apt-get were found. docs/install.md has the other routes."
     for package; do
-        [[ $(dpkg-query -W -f '${db:Status-Status}' "$package" 2>/dev/null) == installed ]] ||
-            missing+=("$package")
+        is_installed "$package" || missing+=("$package")
     done
     ((${#missing[@]})) || return 0
     local install=(apt-get install -y -qq --no-install-recommends "${missing[@]}")

@@ -1,0 +1,63 @@
+import signal
+import subprocess
+
+import pytest
+
+from tests import launch
+
+
+def test_status_and_one_message_pass_through_a_symlink_on_more_ranks_than_cores(tmp_path):
+    link = tmp_path / "a link"
+    link.symlink_to(launch.ROOT / "run/python")
+    code = """
+import sys, parfem
+from mpi4py import MPI
+total = MPI.COMM_WORLD.allreduce(1)
+if MPI.COMM_WORLD.rank == 0:
+    print(total, sys.argv[1], file=sys.stderr)
+sys.exit(2)
+"""
+    done = launch.run([link, "-n", "3", "-c", code, "two words"], cwd=tmp_path)
+    assert (done.returncode, done.stdout, done.stderr) == (2, "", "3 two words\n")
+
+
+@pytest.mark.parametrize("ranks", ["0", "two", "-1", ""])
+def test_a_bad_rank_count_is_bad_input(ranks):
+    done = launch.run(launch.parfem_command("doctor", ranks=ranks))
+    assert done.returncode == 2
+    assert done.stderr == f"parfem: -n needs a positive number of ranks, not '{ranks}'.\n"
+
+
+def test_sigusr1_reaches_every_rank():
+    code = """
+import signal, threading
+from mpi4py import MPI
+arrived = threading.Event()
+signal.signal(signal.SIGUSR1, lambda *_: arrived.set())
+world = MPI.COMM_WORLD
+world.Barrier()
+if world.rank == 0:
+    print("ready", flush=True)
+count = world.allreduce(any(arrived.wait(0.05) for _ in range(600)))
+if world.rank == 0:
+    print(count)
+"""
+    command = launch.python_command("-c", code, ranks=2)
+    process = subprocess.Popen(command, env=launch.environment(), stdout=subprocess.PIPE, text=True)
+    try:
+        assert process.stdout.readline() == "ready\n"
+        process.send_signal(signal.SIGUSR1)
+        assert process.communicate(timeout=60)[0] == "2\n"
+    finally:
+        launch.kill(process)
+
+
+def test_a_test_that_fails_on_one_rank_only_is_reported_once(tmp_path):
+    (tmp_path / "test_rank.py").write_text(
+        "from mpi4py import MPI\ndef test_rank():\n    assert MPI.COMM_WORLD.rank == 0\n"
+    )
+    options = ["-q", "--with-mpi", "-p", "tests.conftest", "-p", "no:cacheprovider"]
+    done = launch.run(launch.python_command("-m", "pytest", *options, ranks=2), cwd=tmp_path)
+    assert done.returncode == 1
+    assert "[rank 1]" in done.stdout
+    assert done.stdout.count("1 failed") == 1
