@@ -22,7 +22,7 @@ from parfem._bem.rotation import pole_frames, rotate_harmonics
 
 _BATCH_POINTS = 192
 _CACHED_POINTS = 16
-_CACHED_PAIRS = 10_000
+_CACHED_PAIRS = 16_000
 _NORTH = np.array([0.0, 0.0, 1.0])
 _ROWS, _COLUMNS = np.triu_indices(3)
 
