@@ -87,8 +87,9 @@ def _run_script(gmsh: Any, path: Path, scratch: Path) -> None:
         path = _recoded_copy(path, narrowed(text), scratch)
     # Unlike `open` and `merge`, this does not run an options file that lies beside the script.
     gmsh.parser.parse(str(path))
-    gmsh.model.geo.synchronize()
+    # In this order, since the built-in kernel holds the physical groups of both.
     gmsh.model.occ.synchronize()
+    gmsh.model.geo.synchronize()
     _set_options(gmsh, _REPEATABLE)
 
 

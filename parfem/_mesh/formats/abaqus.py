@@ -5,6 +5,7 @@ meshio is not used: it keeps only the last *NODE block and knows no surfaces, pa
 
 import re
 from collections import defaultdict
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -46,9 +47,11 @@ def _node_table(card: Card) -> Array:
     if len(values) == 4 * lines:
         return values.reshape(-1, 4)
     rows = card.rows()
-    if len({len(row) for row in rows} - {4, 7}) > 1 or any(len(row) < 3 for row in rows):
-        raise corrupt("a line of *NODE lacks coordinates")
-    return np.array([[float(word or 0) for word in [*row, ""][:4]] for row in rows]).reshape(-1, 4)
+    words = (word or "0" for row in rows for word in [*row, "", "", ""][:4])
+    values = replace(card, data=" ".join(words)).numbers(float)
+    if len(values) != 4 * len(rows) or any(len(row) < 2 for row in rows):
+        raise corrupt("a line of *NODE is not a number and its coordinates")
+    return values.reshape(-1, 4)
 
 
 def _shape(kind: str) -> tuple[int, int] | None:
