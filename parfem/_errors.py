@@ -14,4 +14,26 @@ class InputError(ParfemError):
 
 
 class SolverError(ParfemError):
-    """A solve failed: a singular matrix, a stalled iteration or too little memory."""
+    """A solve failed: a singular matrix, a stalled iteration or a lack of memory."""
+
+
+class OutOfMemoryError(SolverError):
+    """An allocation failed, or is forecast to."""
+
+    ADVICE = (
+        'Use solver.method = "multigrid", a lower order or a coarser mesh, '
+        "or spread the ranks over more nodes."
+    )
+
+
+def explain(error: BaseException) -> ParfemError:
+    """Turn any failure into one message."""
+    if isinstance(error, ParfemError):
+        return error
+    if isinstance(error, MemoryError):
+        return OutOfMemoryError(f"Out of memory. {OutOfMemoryError.ADVICE}")
+    if isinstance(error, OSError):
+        return ParfemError(f"{error.filename or 'System'}: {error.strerror or error}.")
+    return ParfemError(
+        f"Unexpected {type(error).__name__}: {error}. Set PARFEM_TRACEBACK=1 to see where."
+    )

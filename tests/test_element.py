@@ -41,12 +41,6 @@ def test_rules_integrate_monomials(dim, degree):
             assert weights @ np.prod(points**powers, axis=1) == pytest.approx(exact, rel=1e-12)
 
 
-def test_second_derivatives_of_a_cubic():
-    x, y, z = lagrange.nodes(3).T
-    found = lagrange.hessians(3, np.array([[0.1, 0.2, 0.3]]))[0] @ (x * x * y + z**3)
-    np.testing.assert_allclose(found, [[0.4, 0.2, 0], [0.2, 0, 0], [0, 0, 1.8]], atol=1e-12)
-
-
 def test_permuted_and_face_nodes_lie_where_their_vertices_put_them():
     corners = np.random.default_rng(1).random((4, 3))
     positions = lagrange.lattice(5) @ corners

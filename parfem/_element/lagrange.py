@@ -72,31 +72,16 @@ def _factors(order: int, points: Array, derivatives: int) -> Array:
     return table[:, np.arange(dim + 1)[:, None], lattice(order, dim).T].swapaxes(2, 3)
 
 
-def _derivative(factors: Array, *directions: int) -> Array:
-    """Differentiate the basis along barycentric directions taken as independent."""
-    counts = np.bincount(np.array(directions, dtype=int), minlength=factors.shape[1])
-    product = factors[counts[0], 0] * factors[counts[1], 1]
-    for direction in range(2, len(counts)):
-        product *= factors[counts[direction], direction]
-    return product
-
-
 def basis(order: int, points: Array) -> Array:
     """Return the basis at reference points (n, dim), as (n, nodes)."""
-    return _derivative(_factors(order, points, 0))
+    return _factors(order, points, 0)[0].prod(axis=0)
 
 
 def gradients(order: int, points: Array) -> Array:
     """Return the reference gradients of the basis, as (n, dim, nodes)."""
-    factors = _factors(order, points, 1)
-    along = np.stack([_derivative(factors, a) for a in range(factors.shape[1])], axis=1)
+    values, slopes = _factors(order, points, 1)
+    along = np.stack(
+        [slope * np.delete(values, a, axis=0).prod(axis=0) for a, slope in enumerate(slopes)],
+        axis=1,
+    )
     return along[:, 1:] - along[:, :1]
-
-
-def hessians(order: int, points: Array) -> Array:
-    """Return the reference second derivatives of the basis, as (n, dim, dim, nodes)."""
-    factors = _factors(order, points, 2)
-    directions = range(factors.shape[1])
-    along = np.array([[_derivative(factors, a, b) for b in directions] for a in directions])
-    second = along[1:, 1:] - along[:1, 1:] - along[1:, :1] + along[:1, :1]
-    return np.moveaxis(second, 2, 0)

@@ -1,0 +1,41 @@
+"""Dirichlet conditions, tied to the mesh so that they hold at every order."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from parfem._arrays import Array, find_rows
+from parfem._element import lagrange
+from parfem._fem.space import Space, node_places
+
+
+@dataclass(frozen=True)
+class Clamp:
+    """Places where some components are prescribed."""
+
+    sides: Array
+    components: tuple[int, ...] = (0,)
+    #: Vertices and edges, by the whole mesh's vertex numbers; the same on all ranks.
+    vertices: Array = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
+    edges: Array = field(default_factory=lambda: np.zeros((0, 2), dtype=np.int64))
+
+    def nodes(self, space: Space) -> Array:
+        """Return a mask over the local nodes, the same on every rank that has a node. Collective."""
+        marks = np.zeros((space.local_nodes, space.components))
+        marks[space.side_nodes(self.sides)] = 1
+        if len(self.vertices) or len(self.edges):
+            corners = space.mesh.vertex_ids[space.mesh.cells]
+            held = np.zeros((len(corners), 15), dtype=bool)
+            held[:, :4] = np.isin(corners, np.append(self.vertices, self.edges))
+            edges = corners[:, lagrange.EDGES].reshape(-1, 2)
+            held[:, 4:10] = find_rows(self.edges, edges).reshape(-1, 6) >= 0
+            marks[space.cell_nodes[held[:, node_places(space.order)[0]]]] = 1
+        return space.extend(space.fold(marks.ravel()))[:: space.components] > 0
+
+
+def fixed_unknowns(space: Space, clamps: tuple[Clamp, ...]) -> Array:
+    """Return a mask over the local unknowns. Collective."""
+    fixed = np.zeros((space.local_nodes, space.components), dtype=bool)
+    for clamp in clamps:
+        fixed[np.ix_(clamp.nodes(space), clamp.components)] = True
+    return fixed.ravel()

@@ -1,0 +1,96 @@
+"""Models of the memory and the time that a solve takes, from the mesh's counts alone.
+
+The constants are fitted to measured runs; docs/performance.md gives the method.
+"""
+
+from dataclasses import dataclass
+from math import comb, log2
+
+from parfem._element.lagrange import node_count
+from parfem._mesh.local import Census
+
+_BYTES_PER_RANK = 125e6
+_BYTES_PER_CELL_ON_ROOT = 500
+# Seconds on one core.
+_FACTOR_FLOP, _SOLVE_ENTRY, _MULTIGRID_UNKNOWN = 4e-11, 2e-9, 8e-6
+
+
+def _entity_counts(census: Census) -> tuple[int, int, int, int]:
+    return census.vertices, census.edges, census.faces, census.cells
+
+
+def count_nodes(census: Census, order: int) -> int:
+    """Return the exact number of nodes of P_order."""
+    return sum(count * comb(order - 1, dim) for dim, count in enumerate(_entity_counts(census)))
+
+
+def count_node_pairs(census: Census, order: int) -> int:
+    """Return the exact number of pairs of nodes that share a cell: a scalar matrix's entries."""
+    # Each pair spans exactly one entity; inclusion and exclusion count the pairs that do.
+    return sum(
+        count * (-1) ** (dim - part) * comb(dim + 1, part + 1) * node_count(order, part) ** 2
+        for dim, count in enumerate(_entity_counts(census))
+        for part in range(dim + 1)
+    )
+
+
+@dataclass(frozen=True)
+class Costs:
+    """Estimates for one mesh and one kind of matrix, summed over the ranks."""
+
+    census: Census
+    components: int
+    ranks: int
+    #: Bytes of one entry as PETSc stores it: 8, 16, or 32 for a complex one on a real build.
+    entry_bytes: int
+    is_symmetric: bool
+
+    def unknowns(self, order: int) -> int:
+        """Exact."""
+        return self.components * count_nodes(self.census, order)
+
+    def _separator(self, order: int) -> float:
+        """The nodes across the mesh: those along a cube's edge, or fewer through a thin part."""
+        nodes = count_nodes(self.census, order)
+        surface = self.census.outer_faces * order**2 / 2
+        return min(nodes ** (1 / 3), 3 * nodes / surface + 1)
+
+    def factor_entries(self, order: int) -> float:
+        """Nested dissection fills blocks as thick as the mesh, and a little more each halving."""
+        nodes, across = count_nodes(self.census, order), self._separator(order)
+        fill = nodes * across * (11 + 1.5 * log2(max(nodes / across**3, 1)))
+        return self.components**2 * fill * (1 if self.is_symmetric else 2)
+
+    def direct_seconds(self, order: int, solves: int) -> float:
+        """Factoring, and solving for that many right-hand sides."""
+        entries = self.factor_entries(order)
+        flops = 4 * entries**2 / self.unknowns(order) / (1 if self.is_symmetric else 2)
+        return _FACTOR_FLOP * flops + _SOLVE_ENTRY * entries * solves
+
+    def multigrid_seconds(self, order: int, solves: int) -> float:
+        """Iterating to 1e-8, apart from the lowest level's factorisation."""
+        return _MULTIGRID_UNKNOWN * self.components * self.unknowns(order) * solves
+
+    def base_bytes(self, order: int) -> float:
+        """Libraries, the mesh, the numbering and the output."""
+        tables = 40 * self.components * node_count(order) * self.census.cells
+        mesh = _BYTES_PER_CELL_ON_ROOT * self.census.cells
+        return _BYTES_PER_RANK * self.ranks + mesh + tables + 100 * self.unknowns(order)
+
+    def matrix_bytes(self, order: int, copies: int = 1) -> float:
+        """An assembled matrix, with its pattern and that many sets of values."""
+        entries = self.components**2 * count_node_pairs(self.census, order)
+        entities = (4, 10, 14, 15)[min(order, 4) - 1]
+        return entries * (4 + copies * self.entry_bytes) + 12 * entities**2 * self.census.cells
+
+    def factor_bytes(self, order: int) -> float:
+        """MUMPS's factor, its working space, and its copy of the matrix."""
+        entries = self.components**2 * count_node_pairs(self.census, order)
+        spread = 1.2 + 0.2 * log2(self.ranks)
+        return self.entry_bytes * spread * self.factor_entries(order) + entries * (
+            8 + self.entry_bytes
+        )
+
+    def element_bytes(self, order: int, cells: int) -> float:
+        """Stored element matrices."""
+        return min(self.entry_bytes, 16) * cells * (self.components * node_count(order)) ** 2

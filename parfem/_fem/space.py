@@ -1,0 +1,169 @@
+"""Continuous Lagrange spaces, numbered in parallel.
+
+An *entity* is a vertex, edge, face or cell that carries nodes. Its nodes are consecutive, and so
+are a node's components. A vector is a NumPy array of this rank's own unknowns.
+"""
+
+from functools import cache, cached_property
+
+import numpy as np
+
+from parfem._arrays import Array, concatenated_ranges, find_rows, offsets, unique_rows
+from parfem._element import lagrange
+from parfem._mesh.local import LocalMesh
+from parfem._parallel.exchange import Halo, Route
+
+_ENTITY_VERTICES = (np.arange(4)[:, None], lagrange.EDGES, lagrange.FACES, np.arange(4)[None])
+
+
+@cache
+def node_places(order: int) -> tuple[Array, Array]:
+    """Return, for each node of a cell, its entity in the cell and its place in that entity.
+
+    Cells list their vertices in ascending order, so neighbours agree on the places.
+    """
+    lattice = lagrange.lattice(order)
+    supports = np.vstack([np.eye(4, dtype=int)[kind].sum(axis=1) for kind in _ENTITY_VERTICES])
+    entities = find_rows(supports, (lattice > 0).astype(int))
+    ranking = unique_rows(np.column_stack([entities, lattice]))[1]
+    return entities, ranking - offsets(np.bincount(entities))[entities]
+
+
+def _list_entities(mesh: LocalMesh, order: int) -> tuple[Array, Array, Array, Array]:
+    """Return the cells' entities, and each one's dimension, global key and chance to be shared."""
+    cells, shared = mesh.cells, mesh.vertex_is_shared
+    tables, keys, may_be_shared = [cells], [mesh.vertex_ids], [shared]
+    if order >= 2:
+        ends = cells[:, lagrange.EDGES].reshape(-1, 2)
+        first, edges = unique_rows(ends)
+        low, high = ends[first].T
+        tables.append(edges.reshape(-1, 6))
+        keys.append(mesh.vertex_ids[low] * mesh.census.vertices + mesh.vertex_ids[high])
+        may_be_shared.append(shared[low] & shared[high])
+    if order >= 3:
+        sides, faces = unique_rows(mesh.face_ids.reshape(-1, 1))
+        tables.append(faces.reshape(-1, 4))
+        keys.append(mesh.face_ids.ravel()[sides])
+        may_be_shared.append((np.bincount(faces) == 1) & ~mesh.is_outer.ravel()[sides])
+    if order >= 4:
+        tables.append(np.arange(len(cells))[:, None])
+        keys.append(mesh.cell_ids)
+        may_be_shared.append(np.zeros(len(cells), dtype=bool))
+    counts = np.array([len(some) for some in keys])
+    table = np.hstack([t + start for t, start in zip(tables, offsets(counts), strict=False)])
+    dims = np.repeat(np.arange(len(counts)), counts)
+    return table, dims, np.concatenate(keys), np.concatenate(may_be_shared)
+
+
+class Space:
+    """P_order on a distributed mesh. Construction is collective.
+
+    Local numbers put the owned nodes first, in the order in which the cells reach them, and the
+    ghosts after them. The lowest rank that has an entity owns it.
+    """
+
+    def __init__(self, mesh: LocalMesh, order: int, components: int = 1) -> None:
+        self.mesh, self.comm, self.order, self.components = mesh, mesh.comm, order, components
+        table, dims, keys, may_be_shared = _list_entities(mesh, order)
+        entity_of_node, place_of_node = node_places(order)
+        sizes = np.bincount(entity_of_node, minlength=15)[[0, 4, 10, 14]][dims]
+
+        # Ranks that may share an entity meet on a rank that its key picks.
+        shared = np.flatnonzero(may_be_shared)
+        meeting = Route(self.comm, keys[shared] % self.comm.size)
+        _, first, claims = np.unique(
+            meeting.send(4 * keys[shared] + dims[shared]), return_index=True, return_inverse=True
+        )
+        winners = first[claims]
+        owners = np.full(len(keys), self.comm.rank)
+        owners[shared] = meeting.reply(meeting.sources[winners])
+
+        first_use = np.full(len(keys), table.size)
+        np.minimum.at(first_use, table.ravel(), np.arange(table.size))
+        is_owned = owners == self.comm.rank
+        by_use = table.ravel()[np.sort(first_use)]
+        own = by_use[is_owned[by_use]]
+        own_starts = offsets(sizes[own])
+        #: The first node of each rank, and the total.
+        self.ranges = offsets(np.array(self.comm.allgather(own_starts[-1])))
+        global_starts = np.zeros(len(keys), dtype=np.int64)
+        global_starts[own] = self.ranges[self.comm.rank] + own_starts[:-1]
+        global_starts[shared] = meeting.reply(meeting.send(global_starts[shared])[winners])
+
+        ghosts = np.flatnonzero(~is_owned)
+        ordering = np.concatenate([own, ghosts])
+        renumbering = np.empty_like(ordering)
+        renumbering[ordering] = np.arange(len(ordering))
+        self.cell_entities = renumbering[table]
+        self.owned_entities = len(own)
+        self.entity_sizes = sizes[ordering]
+        self.entity_owners = owners[ordering]
+        self.entity_global_starts = global_starts[ordering]
+        starts = offsets(self.entity_sizes)
+        self.owned_nodes, self.local_nodes = int(own_starts[-1]), int(starts[-1])
+        #: (cells, nodes of a cell), in Gmsh's order.
+        self.cell_nodes = starts[self.cell_entities].take(entity_of_node, axis=1) + place_of_node
+        self._halo = Halo(
+            self.comm,
+            self.owned_nodes,
+            np.repeat(owners[ghosts], sizes[ghosts]),
+            concatenated_ranges(global_starts[ghosts] - self.ranges[owners[ghosts]], sizes[ghosts]),
+        )
+
+    @property
+    def size(self) -> int:
+        """The number of unknowns on all ranks."""
+        return int(self.ranges[-1]) * self.components
+
+    @property
+    def owned_size(self) -> int:
+        """The length of this rank's vectors."""
+        return self.owned_nodes * self.components
+
+    @property
+    def local_size(self) -> int:
+        """The length of a vector with its ghosts."""
+        return self.local_nodes * self.components
+
+    @cached_property
+    def cell_unknowns(self) -> Array:
+        """(cells, components × nodes of a cell): local unknowns, component by component."""
+        if self.components == 1:
+            return self.cell_nodes
+        return np.hstack([self.components * self.cell_nodes + a for a in range(self.components)])
+
+    def extend(self, vector: Array) -> Array:
+        """Append the ghosts' values to a vector, or to each column. Collective."""
+        rows = vector.reshape(self.owned_nodes, self.components, *vector.shape[1:])
+        return self._halo.extend(rows).reshape(self.local_size, *vector.shape[1:])
+
+    def fold(self, local: Array) -> Array:
+        """Add the ghosts' values to their owners', overwriting the argument. Collective."""
+        rows = local.reshape(self.local_nodes, self.components, *local.shape[1:])
+        return self._halo.fold(rows).reshape(self.owned_size, *local.shape[1:])
+
+    def cell_values(self, vector: Array) -> Array:
+        """Return a vector's values as (cells, nodes of a cell, components). Collective."""
+        return self.extend(vector).reshape(-1, self.components)[self.cell_nodes]
+
+    def from_cell_values(self, values: Array) -> Array:
+        """Invert `cell_values`."""
+        local = np.empty((self.local_nodes, self.components), dtype=values.dtype)
+        local[self.cell_nodes] = values
+        return local.ravel()[: self.owned_size]
+
+    def side_nodes(self, sides: Array) -> Array:
+        """Return the local nodes of each side, as a Gmsh triangle."""
+        return self.cell_nodes[sides[:, None] // 4, lagrange.face_nodes(self.order)[sides % 4]]
+
+    @cached_property
+    def points(self) -> Array:
+        """(local nodes, 3): where the nodes lie."""
+        mesh, nodes = self.mesh, lagrange.nodes(self.order)
+        points = np.empty((3, self.local_nodes))
+        straight, curved = lagrange.basis(1, nodes).T, lagrange.basis(mesh.map_order, nodes).T
+        for axis, coordinates in enumerate(points):
+            coordinates[self.cell_nodes] = mesh.vertices[:, axis][mesh.cells] @ straight
+            if len(mesh.curved):
+                coordinates[self.cell_nodes[mesh.curved]] = mesh.curved_nodes[..., axis] @ curved
+        return np.ascontiguousarray(points.T)

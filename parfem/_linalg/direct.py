@@ -1,0 +1,124 @@
+"""MUMPS: LDLᵀ for symmetric matrices, real or complex, and LU for the rest."""
+
+from typing import Any
+
+import numpy as np
+
+from parfem._arrays import Array
+from parfem._errors import OutOfMemoryError, ParfemError, SolverError
+from parfem._linalg.matrix import Matrix
+from parfem._linalg.options import default_options
+from parfem._linalg.scalars import as_petsc, through_petsc, working_type
+from parfem._parallel.backend import petsc
+from parfem._parallel.journal import Journal
+
+# Values of MUMPS's INFOG(1).
+_SHORT_OF_WORKSPACE = (-8, -9, -11, -12, -14, -15, -17, -20)
+_SINGULAR = (-6, -10, -40)
+_OUT_OF_MEMORY = (-5, -7, -13, -19)
+_ATTEMPTS = 5
+
+
+class SingularMatrixError(SolverError):
+    """The matrix has no inverse, to working precision."""
+
+    def __init__(self, symptom: str) -> None:
+        super().__init__(
+            f"The matrix is singular or nearly so: {symptom}. Look for a part that nothing holds "
+            "or that hangs on one edge or vertex, a coefficient that vanishes, or a resonance."
+        )
+
+
+class Factorisation:
+    """Factor once, solve many times. Every call is collective."""
+
+    def __init__(self, matrix: Matrix, journal: Journal, prefix: str = "") -> None:
+        self._matrix, self._journal, self._prefix = matrix, journal, prefix
+        self.ksp: Any = None
+
+    def factor(self) -> None:
+        """Factor the matrix as it now is, keeping the analysis of an earlier call."""
+        if not petsc().Sys.hasExternalPackage("mumps"):
+            raise ParfemError("This PETSc has no MUMPS. Run `parfem doctor` for the cure.")
+        with self._journal.detail("factorisation"):
+            for _ in range(_ATTEMPTS):
+                status = self._attempt()
+                if status not in _SHORT_OF_WORKSPACE:
+                    break
+                margin = 2 * max(self.ksp.getPC().getFactorMatrix().getMumpsIcntl(14), 0) + 40
+                self._journal.note(
+                    f"MUMPS was short of workspace; trying again with {margin}% more"
+                )
+                petsc().Options()[f"{self._prefix}mat_mumps_icntl_14"] = margin
+                self.close()
+        if status >= 0:
+            return
+        self.close()
+        if status in _SINGULAR:
+            raise SingularMatrixError("MUMPS met a zero pivot")
+        if status in _OUT_OF_MEMORY + _SHORT_OF_WORKSPACE:
+            raise OutOfMemoryError(f"MUMPS ran out of memory. {OutOfMemoryError.ADVICE}")
+        raise SolverError(f"MUMPS failed with INFOG(1) = {status}; its manual explains the number.")
+
+    def _attempt(self) -> int:
+        defaults = {
+            "ksp_type": "preonly",
+            "pc_type": "cholesky" if self._matrix.is_symmetric else "lu",
+            "pc_factor_mat_solver_type": "mumps",
+        }
+        with default_options({self._prefix + name: value for name, value in defaults.items()}):
+            if self.ksp is None:
+                self.ksp = petsc().KSP().create(self._matrix.comm)
+                self.ksp.setOptionsPrefix(self._prefix or None)
+                self.ksp.setOperators(self._matrix.mat)
+                self.ksp.setFromOptions()
+            try:
+                self.ksp.setUp()
+            except petsc().Error:
+                if self._status() >= 0:
+                    raise
+        return self._status()
+
+    def _status(self) -> int:
+        pc = self.ksp.getPC()
+        if pc.getType() not in ("cholesky", "lu") or pc.getFactorSolverType() != "mumps":
+            return 0  # The user's options chose another solver.
+        return pc.getFactorMatrix().getMumpsInfog(1)
+
+    def solve(self, rhs: Array) -> Array:
+        """Solve for a vector, or for all columns in one pass over the factor."""
+        matrix = self._matrix
+        if matrix.is_doubled:
+            rhs = rhs.conj()
+        is_split = np.iscomplexobj(rhs) and working_type(matrix.dtype) is float
+        if rhs.ndim == 1 and not is_split:
+            return through_petsc(self.ksp.solve, matrix.vectors, rhs, matrix.dtype)
+        columns = rhs[:, None] if rhs.ndim == 1 else rhs
+        if is_split:
+            real = self._solve_columns(np.ascontiguousarray(columns).view(float))
+            return np.ascontiguousarray(real).view(complex).reshape(rhs.shape)
+        solutions = self._solve_columns(columns)
+        return solutions if matrix.dtype is complex or np.iscomplexobj(rhs) else solutions.real
+
+    def _solve_columns(self, columns: Array) -> Array:
+        source = np.ascontiguousarray(columns.T, dtype=working_type(self._matrix.dtype))
+        target = np.empty_like(source)
+        sizes = (self._matrix.mat.getSizes()[0], (None, len(source)))
+        dense = [
+            petsc().Mat().createDense(sizes, array=as_petsc(a.ravel()), comm=self._matrix.comm)
+            for a in (source, target)
+        ]
+        try:
+            for mat in dense:
+                mat.assemble()
+            self.ksp.matSolve(*dense)
+        finally:
+            for mat in dense:
+                mat.destroy()
+        return target.T
+
+    def close(self) -> None:
+        """Destroy the factor."""
+        if self.ksp is not None:
+            self.ksp.destroy()
+            self.ksp = None

@@ -1,0 +1,95 @@
+"""The lowest eigenpairs of a symmetric pencil, by SLEPc's shift-and-invert on MUMPS."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from parfem._arrays import Array
+from parfem._errors import SolverError
+from parfem._linalg.direct import Factorisation
+from parfem._linalg.matrix import Matrix
+from parfem._linalg.options import default_options
+from parfem._parallel.backend import slepc
+from parfem._parallel.exchange import total
+
+# Eigenvalues closer than this, relatively, are one repeated eigenvalue.
+_SAME = 1e-9
+
+
+class EigenSolver:
+    """Solves A x = λ M x for positive definite A. M may vanish on the fixed unknowns."""
+
+    def __init__(
+        self, matrix: Matrix, mass: Matrix, factor: Factorisation, free: int, rtol: float
+    ) -> None:
+        self._matrix, self._mass, self._factor = matrix, mass, factor
+        self._free, self._rtol = free, rtol
+        self.iterations = 0
+
+    def lowest(
+        self, count: int, known: Array, start: Callable[[int], Array]
+    ) -> tuple[Array, Array]:
+        """Return eigenvalues and M-orthonormal columns, apart from the `known` eigenvectors.
+
+        A Krylov space holds one vector of a repeated eigenvalue, but for rounding. So the search
+        goes on, from new vectors `start(n)`, until what remains lies above what was found.
+        """
+        values, vectors = self._search(count, known, start(0))
+        for attempt in range(1, self._free - known.shape[1] - len(values) + 1):
+            ceiling = np.sort(values)[count - 1]
+            if known.shape[1] + len(values) == self._free:
+                break
+            more, shapes = self._search(1, np.hstack([known, vectors]), start(attempt))
+            if more.min() > ceiling * (1 - _SAME):
+                break
+            values, vectors = np.append(values, more), np.hstack([vectors, shapes])
+        order = np.argsort(values)[:count]
+        return values[order], vectors[:, order]
+
+    def _as_vec(self, column: Array) -> Any:
+        vec = self._matrix.mat.createVecRight()
+        vec.array_w[:] = column
+        return vec
+
+    def _search(self, count: int, deflated: Array, start: Array) -> tuple[Array, Array]:
+        vecs = [
+            self._as_vec(column) for column in (self._factor.solve(self._mass @ start), *deflated.T)
+        ]
+        eps = slepc().EPS().create(self._matrix.comm)
+        try:
+            eps.setOperators(self._matrix.mat, self._mass.mat)
+            eps.setProblemType(slepc().EPS.ProblemType.GHEP)
+            eps.getST().setType("sinvert")
+            eps.getST().setKSP(self._factor.ksp)
+            eps.setTarget(0.0)
+            eps.setWhichEigenpairs(slepc().EPS.Which.TARGET_MAGNITUDE)
+            room = self._free - deflated.shape[1]
+            eps.setDimensions(count, max(min(max(2 * count, count + 11), room), count + 1))
+            eps.setTolerances(self._rtol)
+            eps.setInitialSpace(vecs[:1])
+            eps.setDeflationSpace(vecs[1:])
+            with default_options({}):
+                eps.setFromOptions()
+                eps.solve()
+            self.iterations += eps.getIterationNumber()
+            found = min(eps.getConverged(), room)
+            if found < count:
+                raise SolverError(
+                    f"The eigenvalue iteration stalled with {found} of {count} modes. "
+                    "Ask for fewer with modes.count, or raise solver.rtol."
+                )
+            values, vectors = np.empty(found), np.empty((self._matrix.size, found))
+            for index in range(found):
+                values[index] = eps.getEigenpair(index, vecs[0]).real
+                vectors[:, index] = self._real(vecs[0].array_r)
+        finally:
+            for petsc_object in (eps, *vecs):
+                petsc_object.destroy()
+        return values, vectors
+
+    def _real(self, vector: Array) -> Array:
+        """Turn an eigenvector so that it is real, and give it unit mass."""
+        comm = self._matrix.comm
+        real = (vector / np.sqrt(total(comm, vector @ vector))).real
+        return real / np.sqrt(total(comm, real @ (self._mass @ real)))

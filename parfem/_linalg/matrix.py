@@ -1,0 +1,121 @@
+"""PETSc AIJ matrices over NumPy's buffers."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Protocol
+
+import numpy as np
+from mpi4py import MPI
+from scipy import sparse
+
+from parfem._arrays import Array
+from parfem._linalg.scalars import build_is_complex, through_petsc
+from parfem._parallel.backend import petsc
+
+
+class Operator(Protocol):
+    """A square linear map on distributed vectors."""
+
+    comm: MPI.Comm
+    #: The number of this rank's rows.
+    size: int
+    dtype: type
+
+    @property
+    def diagonal(self) -> Array:
+        """This rank's diagonal entries."""
+
+    def __matmul__(self, vectors: Array) -> Array: ...
+
+
+def index_type() -> type:
+    """Return PETSc's integer type."""
+    return petsc().IntType
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The sorted CSR patterns of a rank's rows: its own columns from 0, the others by number."""
+
+    comm: MPI.Comm
+    block_size: int
+    own: tuple[Array, Array]
+    foreign: tuple[Array, Array]
+
+
+def _real_equivalent(pointers: Array, columns: Array, values: Array) -> tuple[Array, Array, Array]:
+    """Replace each a + ib by [[a, -b], [-b, -a]], which keeps symmetry and conjugates products."""
+    blocks = np.stack([values.real, -values.imag, -values.imag, -values.real], axis=1)
+    shape = (2 * len(pointers) - 2, 2 * int(columns.max(initial=0)) + 2)
+    expanded = sparse.bsr_matrix((blocks.reshape(-1, 2, 2), columns, pointers), shape=shape).tocsr()
+    return (
+        expanded.indptr.astype(index_type()),
+        expanded.indices.astype(index_type()),
+        expanded.data,
+    )
+
+
+class Matrix:
+    """An MPIAIJ matrix (SeqAIJ on one rank) that PETSc uses in place, so nothing is inserted."""
+
+    def __init__(self, layout: Layout, values: Array, is_symmetric: bool) -> None:
+        self.comm, self.size = layout.comm, len(layout.own[0]) - 1
+        self.dtype: type = complex if np.iscomplexobj(values) else float
+        self.is_symmetric = is_symmetric
+        #: A complex matrix on a real build of PETSc has twice the rows.
+        self.is_doubled = self.dtype is complex and not build_is_complex()
+        self._layout = layout
+        own, foreign = self._blocks(values)
+        self._values = own[2], foreign[2]
+        # PETSc renumbers the foreign columns in the array it is given.
+        foreign = foreign[0], foreign[1].copy(), foreign[2]
+        rows = (len(own[0]) - 1, None)
+        self.mat = petsc().Mat()
+        self.mat.createAIJWithArrays(
+            (rows, rows), own if self.comm.size == 1 else (own, foreign), comm=self.comm
+        )
+        self.mat.setBlockSize(layout.block_size)
+        if is_symmetric:
+            self.mat.setOption(petsc().Mat.Option.SYMMETRIC, True)
+            self.mat.setOption(petsc().Mat.Option.SYMMETRY_ETERNAL, True)
+        self.vectors: tuple[Any, Any] = self.mat.createVecs()
+
+    def _blocks(self, values: Array) -> list[tuple[Array, Array, Array]]:
+        own, foreign = self._layout.own, self._layout.foreign
+        blocks = [(*own, values[: len(own[1])]), (*foreign, values[len(own[1]) :])]
+        if self.is_doubled:
+            return [_real_equivalent(*block) for block in blocks]
+        return [(i, j, np.asarray(a, dtype=petsc().ScalarType)) for i, j, a in blocks]
+
+    def update(self, values: Array) -> None:
+        """Replace the entries. The pattern stays, and with it a factorisation's analysis."""
+        for stored, block in zip(self._values, self._blocks(values), strict=True):
+            stored[:] = block[2]
+        self.mat.assemble()
+        self.__dict__.pop("diagonal", None)
+
+    @cached_property
+    def diagonal(self) -> Array:
+        """This rank's diagonal entries; of a doubled matrix, their real parts."""
+        self.mat.getDiagonal(self.vectors[0])
+        entries = self.vectors[0].array_r[:: 2 if self.is_doubled else 1]
+        return np.array(entries if self.dtype is complex else entries.real)
+
+    def __matmul__(self, vectors: Array) -> Array:
+        products = through_petsc(self.mat.mult, self.vectors, vectors, self.dtype)
+        return products.conj() if self.is_doubled else products
+
+    def set_near_null_space(self, modes: Array) -> None:
+        """Give algebraic multigrid the orthonormal columns that the matrix nearly annihilates."""
+        vectors = [self.mat.createVecRight() for _ in modes.T]
+        for vector, mode in zip(vectors, modes.T, strict=True):
+            vector.array_w[:] = mode
+        space = petsc().NullSpace().create(vectors=vectors, comm=self.comm)
+        self.mat.setNearNullSpace(space)
+        for petsc_object in (space, *vectors):
+            petsc_object.destroy()
+
+    def close(self) -> None:
+        """Destroy the PETSc objects. Collective."""
+        for petsc_object in (*self.vectors, self.mat):
+            petsc_object.destroy()

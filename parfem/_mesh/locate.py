@@ -1,0 +1,141 @@
+"""Finding the cell that holds a point."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from parfem._arrays import Array, adjugate_and_determinant, batches
+from parfem._element import lagrange
+from parfem._mesh.local import LocalMesh
+from parfem._parallel.exchange import Route
+
+_BRANCHING = 8
+_POINTS_PER_BATCH = 4096
+# How far outside its cell a point may lie, in barycentric coordinates.
+_TOLERANCE = 1e-8
+_NEWTON_STEPS = 12
+_NO_CELL = np.iinfo(np.int64).max
+
+
+class _CellTree:
+    """Nested boxes around runs of cells, which are compact as cells follow a space-filling curve."""
+
+    def __init__(self, mesh: LocalMesh) -> None:
+        self._mesh = mesh
+        self._is_curved = mesh.is_curved
+        corners = mesh.vertices[mesh.cells.T]
+        self._origins = corners[0]
+        adjugate, determinant = adjugate_and_determinant(
+            np.moveaxis(corners[1:] - corners[0], 0, 2)
+        )
+        self._inverses = adjugate / determinant[:, None, None]
+        boxes = np.hstack([corners.min(axis=0), -corners.max(axis=0)])
+        boxes -= 4 * _TOLERANCE * -(boxes[:, :3] + boxes[:, 3:]).min(axis=1, keepdims=True)
+        if len(mesh.curved):
+            straight = lagrange.lattice(mesh.map_order) / mesh.map_order @ mesh.curved_nodes[:, :4]
+            # Between the nodes a map can stray further, by its Lebesgue constant at most.
+            boxes[mesh.curved] -= mesh.map_order * np.tile(
+                np.abs(mesh.curved_nodes - straight).max(axis=1), 2
+            )
+        # A box is (lowest, -highest), so that one comparison with (x, -x) tests all six planes.
+        self._levels: list[Array] = []
+        while len(boxes) > 1 or not self._levels:
+            padding = np.full((-len(boxes) % _BRANCHING if len(boxes) else _BRANCHING, 6), np.inf)
+            children = np.vstack([boxes, padding]).reshape(-1, _BRANCHING, 6)
+            self._levels.insert(0, np.ascontiguousarray(children.transpose(2, 0, 1)))
+            boxes = children.min(axis=1)
+        self.box = boxes[0]
+
+    def find(self, points: Array) -> tuple[Array, Array]:
+        """Return the first cell that holds each point, or -1, and the reference coordinates."""
+        cells, references = np.full(len(points), -1), np.zeros((len(points), 3))
+        for batch in batches(len(points), _POINTS_PER_BATCH):
+            which, candidates = self._candidates(points[batch])
+            found = self._pull_back(points[batch][which], candidates)
+            x, y, z = found.T
+            depth = np.minimum(np.minimum(x, y), np.minimum(z, 1 - x - y - z))
+            hits = np.flatnonzero(depth >= -_TOLERANCE)
+            hits = hits[np.diff(which[hits], prepend=-1) > 0]
+            cells[batch][which[hits]] = candidates[hits]
+            references[batch][which[hits]] = found[hits]
+        return cells, references
+
+    def _candidates(self, points: Array) -> tuple[Array, Array]:
+        signed = np.vstack([points.T, -points.T])
+        which, boxes = np.arange(len(points)), np.zeros(len(points), dtype=np.int64)
+        for level in self._levels:
+            inside = np.ones((len(boxes), _BRANCHING), dtype=bool)
+            for planes, coordinate in zip(level, signed, strict=True):
+                inside &= planes.take(boxes, axis=0) <= coordinate[which][:, None]
+            pairs, children = np.divmod(np.flatnonzero(inside), _BRANCHING)
+            which, boxes = which[pairs], _BRANCHING * boxes[pairs] + children
+        return which, boxes
+
+    def _pull_back(self, points: Array, cells: Array) -> Array:
+        shifted = points - self._origins.take(cells, axis=0)
+        references = np.einsum("pij,pj->pi", self._inverses.take(cells, axis=0), shifted)
+        curved = np.flatnonzero(self._is_curved[cells] & (np.abs(references).max(axis=1) < 3))
+        if len(curved):
+            nodes = self._mesh.nodes_of_curved(cells[curved])
+            references[curved] = _invert_curved_map(
+                self._mesh.map_order, nodes - nodes[:, :1], shifted[curved], references[curved]
+            )
+        return references
+
+
+def _invert_curved_map(order: int, nodes: Array, points: Array, guesses: Array) -> Array:
+    """Newton's method, kept near the cell; points that do not settle come back as outside."""
+    references = np.clip(guesses, 0, 1)
+    references /= np.maximum(references.sum(axis=1, keepdims=True), 1)
+    active = np.arange(len(points))
+    for _ in range(_NEWTON_STEPS):
+        current, own_nodes = references[active], nodes[active]
+        miss = points[active] - np.einsum("pn,pni->pi", lagrange.basis(order, current), own_nodes)
+        adjugate, determinant = adjugate_and_determinant(
+            lagrange.gradients(order, current) @ own_nodes
+        )
+        determinant[determinant == 0] = np.finfo(float).eps
+        step = np.einsum("pji,pj->pi", adjugate, miss) / determinant[:, None]
+        references[active] = np.clip(current + step, -0.25, 1.25)
+        unsettled = np.abs(step).max(axis=1) > 1e-9
+        stuck = np.abs(references[active] - current).max(axis=1) < 1e-12
+        references[active[unsettled & stuck]] = -1
+        active = active[unsettled & ~stuck]
+        if not len(active):
+            break
+    references[active] = -1
+    return references
+
+
+@dataclass(frozen=True)
+class Locations:
+    """Where each rank's points lie."""
+
+    #: For the points that this rank asked about: whether the mesh holds them.
+    found: Array
+    #: Takes the found points to the ranks that hold them.
+    route: Route
+    #: For the points that lie on this rank: the cell and the reference coordinates.
+    cells: Array
+    references: Array
+
+
+def locate(mesh: LocalMesh, points: Array) -> Locations:
+    """Give each of this rank's points to one cell: of those that hold it, the lowest in number."""
+    tree = _CellTree(mesh)
+    signed = np.hstack([points, -points])
+    asked_of = [
+        np.flatnonzero((box <= signed).all(axis=1)) for box in mesh.comm.allgather(tree.box)
+    ]
+    asked = np.concatenate(asked_of)
+    ranks = np.repeat(np.arange(mesh.comm.size), [len(some) for some in asked_of])
+    inquiry = Route(mesh.comm, ranks)
+    cells, references = tree.find(inquiry.send(points[asked]))
+    offers = inquiry.reply(np.append(mesh.cell_ids, _NO_CELL)[cells])
+    best = np.full(len(points), _NO_CELL)
+    np.minimum.at(best, asked, offers)
+    accepted = np.flatnonzero((offers == best[asked]) & (offers != _NO_CELL))
+    accepted = accepted[np.argsort(asked[accepted], kind="stable")]
+    route = Route(mesh.comm, ranks[accepted])
+    mine = route.send(inquiry.reply(np.arange(len(cells)))[accepted])
+    return Locations(best != _NO_CELL, route, cells[mine], references[mine])
