@@ -52,7 +52,7 @@ def call_in_child(function: Callable[..., Result], *arguments: Any) -> Result:
 
 
 def _failure(status: int, errors: str) -> ParfemError:
-    if status == -signal.SIGXCPU:
+    if status in (-signal.SIGXCPU, -signal.SIGALRM):
         return ChildDiedError("did not finish in its time")
     if status == -signal.SIGKILL:
         return ParfemError(
@@ -71,6 +71,8 @@ def limit_child(extra_bytes: int, extra_seconds: int) -> None:
     process = psutil.Process()
     _lower_limit(resource.RLIMIT_AS, process.memory_info().vms + extra_bytes)
     _lower_limit(resource.RLIMIT_CPU, int(sum(process.cpu_times()[:2])) + 1 + extra_seconds)
+    # A blocked read uses no processor time. The margin is for a busy machine or file system.
+    signal.alarm(60 + 10 * extra_seconds)
 
 
 def _lower_limit(kind: int, value: int) -> None:

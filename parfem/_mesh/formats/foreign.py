@@ -19,6 +19,7 @@ from parfem._mesh.raw import (
     ORDER_OF_NODE_COUNT,
     Collector,
     Label,
+    MeshError,
     RawMesh,
     corrupt,
     halved_quadrangles,
@@ -77,7 +78,10 @@ def _read(scratch: Path, path: Path) -> RawMesh:
         raise corrupt("it announces far more data than it can hold") from None
     except (Exception, SystemExit) as error:
         detail = f" ({str(error)[:200]})" if str(error) else ""
-        raise corrupt(f"it does not parse as {name.upper()}{detail}") from None
+        raise MeshError(
+            f"the file does not parse as {name.upper()}{detail}: it is truncated or corrupt, or "
+            "more than one plain unstructured grid. Export it again, or convert it to .msh."
+        ) from None
 
 
 def _plain(path: Path, scratch: Path) -> Path:
