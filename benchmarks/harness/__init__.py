@@ -1,0 +1,1 @@
+"""Runs the comparisons. It needs Linux and only the standard library."""
