@@ -22,7 +22,7 @@ ROOT = Path(__file__).resolve().parents[1]
 
 
 def parfem_command(*args: object, ranks: int = 1) -> list[str]:
-    """The command for `parfem ARGS`. It execs, so its process is mpirun or the only rank."""
+    """The command for `parfem ARGS`. Signals sent to its process reach the ranks."""
     return [str(ROOT / "run/parfem"), "-n", str(ranks), *map(str, args)]
 
 

@@ -47,12 +47,13 @@ default() { [[ -n ${!1+set} ]] || export "$1=$2"; }
 open_mpi_defaults() {
     default OMPI_ALLOW_RUN_AS_ROOT 1
     default OMPI_ALLOW_RUN_AS_ROOT_CONFIRM 1
-    default OMPI_MCA_orte_execute_quiet 1
     in_scheduler && return
     # One machine needs only shared memory; probing for networks takes a quarter of a second.
     default OMPI_MCA_pml ob1
     default OMPI_MCA_btl self,vader
     default OMPI_MCA_plm_rsh_agent false
+    # mpirun would sleep for up to two seconds after every failure.
+    default OMPI_MCA_odls_base_sigkill_timeout 0
     default OMPI_MCA_rmaps_base_oversubscribe 1
     default PRTE_MCA_rmaps_default_mapping_policy :oversubscribe
     # Two jobs side by side would be bound to the same cores.
@@ -83,5 +84,5 @@ launch() {
     ((ranks > 1)) || exec "$python" "$@"
     read -ra launcher <<<"${PARFEM_LAUNCHER-}"
     [[ -n ${launcher[0]-} ]] || launcher[0]=$(find_launcher)
-    exec "${launcher[@]}" -n "$ranks" "$python" "$@"
+    exec "$python" -P "$root/run/lib/supervise.py" "$ranks" "${launcher[@]}" -n "$ranks" "$python" "$@"
 }

@@ -14,6 +14,7 @@ from tests import launch
 
 PASS_SECONDS = 1500
 NO_TESTS_COLLECTED = 5
+PYTEST_MPI_BANNER = re.compile(r"^.*= MPI Information =(?s:.*?)mpi4py config:\n( .*\n)*", re.M)
 
 
 @dataclass(frozen=True)
@@ -60,6 +61,7 @@ def run_pass(one: Pass, arguments: list[str]) -> tuple[int, str]:
             status, output = done.returncode, done.stdout + done.stderr
         except subprocess.TimeoutExpired as late:
             status, output = 1, f"{late.output}{late.stderr!s}\nStopped after {PASS_SECONDS} s.\n"
+    output = PYTEST_MPI_BANNER.sub("", output)
     print(f"\n######## {one.title}\n{output}", end="", flush=True)
     return status, output
 

@@ -21,6 +21,22 @@ sys.exit(2)
     assert (done.returncode, done.stdout, done.stderr) == (2, "", "3 two words\n")
 
 
+def run_on_rank_1(statement):
+    code = f"import os; from mpi4py.MPI import COMM_WORLD as w; w.rank and {statement}; w.Barrier()"
+    return launch.run(launch.python_command("-c", code, ranks=2))
+
+
+def test_an_abort_adds_no_banner():
+    done = run_on_rank_1("w.Abort(2)")
+    assert (done.returncode, done.stdout, done.stderr) == (2, "", "")
+
+
+def test_a_killed_rank_is_still_reported():
+    done = run_on_rank_1("os.kill(os.getpid(), 9)")
+    assert done.returncode != 0
+    assert "signal 9" in done.stdout + done.stderr
+
+
 @pytest.mark.parametrize("ranks", ["0", "two", "-1", ""])
 def test_a_bad_rank_count_is_bad_input(ranks):
     done = launch.run(launch.parfem_command("doctor", ranks=ranks))
@@ -28,12 +44,13 @@ def test_a_bad_rank_count_is_bad_input(ranks):
     assert done.stderr == f"parfem: -n needs a positive number of ranks, not '{ranks}'.\n"
 
 
-def test_sigusr1_reaches_every_rank():
-    code = """
+@pytest.mark.parametrize("name", ["SIGUSR1", "SIGTERM"])
+def test_a_signal_reaches_every_rank_and_leaves_it_running(name):
+    code = f"""
 import signal, threading
 from mpi4py import MPI
 arrived = threading.Event()
-signal.signal(signal.SIGUSR1, lambda *_: arrived.set())
+signal.signal(signal.{name}, lambda *_: arrived.set())
 world = MPI.COMM_WORLD
 world.Barrier()
 if world.rank == 0:
@@ -46,8 +63,9 @@ if world.rank == 0:
     process = subprocess.Popen(command, env=launch.environment(), stdout=subprocess.PIPE, text=True)
     try:
         assert process.stdout.readline() == "ready\n"
-        process.send_signal(signal.SIGUSR1)
+        process.send_signal(signal.Signals[name])
         assert process.communicate(timeout=60)[0] == "2\n"
+        assert process.returncode == 0
     finally:
         launch.kill(process)
 
