@@ -24,10 +24,12 @@ BANNER = re.compile(
     rb"|\S+ detected that one or more processes exited with non-zero status"
     rb"|\S+ has exited due to process rank .* calling$"
 )
+# Notices, and the noise that a launcher makes now and then while it shuts down.
 CHATTER = re.compile(
     rb"\S+: Forwarding signal \d+ to job|Abort\(\d+\) on node .* called MPI_Abort"
     rb"|\[\S+\] (PMIX ERROR: (PMIX_ERR_)?UNREACH|\d+ more process.* help-mpi-api.txt / mpi-abort"
     rb'|Set MCA parameter "\w+_help_aggregate")'
+    rb"|.* ORTE_ERROR_LOG: .*/show_help.c|\[warn\] Epoll MOD.*: Bad file descriptor"
 )
 
 
