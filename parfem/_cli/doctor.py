@@ -169,6 +169,8 @@ def _petsc_cures(error: str) -> tuple[str, ...]:
         return (f"these bindings were built for NumPy 1: {PIP} 'numpy<2' scipy matplotlib",)
     if "mpi4py" in error or "MPI library" in error:
         return ("mend MPI first",)
+    if "No module" not in error:
+        return ("use the MPI and Python that this petsc4py was built with, or reinstall it",)
     if not debian_builds() and any(DEBIAN_LIBRARIES.glob("petscdir/*/*/lib/python3/*/petsc4py")):
         cure = "Debian's PETSc needs Debian's Python: make the venv with /usr/bin/python3"
         return (cure, WHEELS)

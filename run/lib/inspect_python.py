@@ -28,7 +28,12 @@ def site_folders() -> list[str]:
     """The lines of a .pth file that lends this interpreter's packages to another."""
     folders = [site.getusersitepackages()] if site.ENABLE_USER_SITE else []
     folders += site.getsitepackages()
-    return [f"import site; site.addsitedir({folder!r})" for folder in folders]
+    lines = [f"import site; site.addsitedir({folder!r})" for folder in folders]
+    libraries = Path(sys.prefix, "lib")
+    if any(libraries.glob("libmpi.*")):
+        # mpi4py's wheel looks for MPI under the running interpreter's prefix, not under this one.
+        lines.append(f"import os; os.environ.setdefault('MPI4PY_LIBMPI', {str(libraries)!r})")
+    return lines
 
 
 def requirements(extras: list[str]) -> list[str]:

@@ -59,7 +59,7 @@ has_own_petsc() {
 }
 
 create_venv() {
-    local base=/usr/bin/python3 inherit=false
+    local base=/usr/bin/python3 inherit=false launcher
     find "$venv" -mindepth 1 -maxdepth 1 ! -name lock -exec rm -rf {} +
     if has_own_petsc; then
         base=python3 inherit=true
@@ -81,6 +81,14 @@ create_venv() {
     if $inherit; then
         $base -P "$root/run/lib/inspect_python.py" site-folders \
             >"$("$python" -c 'import site; print(site.getsitepackages()[0])')/inherited.pth"
+    fi
+    if [[ $base == python3 ]]; then
+        # Keep the launcher that came with that Python, whatever the PATH is later.
+        launcher=$(python3 -c 'import sys; print(sys.prefix)')/bin/mpiexec
+        if [[ -x $launcher && $launcher != /usr/bin/* ]]; then
+            printf '#!/usr/bin/env bash\nexec %q "$@"\n' "$launcher" >"$venv/bin/mpiexec"
+            chmod +x "$venv/bin/mpiexec"
+        fi
     fi
     touch "$venv/created"
 }
