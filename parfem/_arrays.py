@@ -66,6 +66,7 @@ def adjugate_and_determinant(matrices: Array) -> tuple[Array, Array]:
         for column in range(3):
             c, d = (column + 1) % 3, (column + 2) % 3
             adjugate[..., row, column] = (
-                matrices[..., c, a] * matrices[..., d, b] - matrices[..., c, b] * matrices[..., d, a]
+                matrices[..., c, a] * matrices[..., d, b]
+                - matrices[..., c, b] * matrices[..., d, a]
             )
     return adjugate, np.einsum("...i,...i->...", adjugate[..., 0, :], matrices[..., :, 0])

@@ -20,12 +20,13 @@ class Assembler:
         """With `remembers`, blocks that recur from one call to the next are integrated once."""
         self._space = space
         self._sparsity = Sparsity(space)
+        self.layout = self._sparsity.layout
         self._remembered: dict[tuple[Term, ...], Array] | None = {} if remembers else None
 
     def matrix(self, form: Form, fixed: Array | None = None, keep_diagonal: bool = True) -> Matrix:
         """Assemble a form, without the rows and columns of `fixed`, a mask over local unknowns."""
         values = self.values(form, fixed, keep_diagonal)
-        return Matrix(self._sparsity.layout, values, form.is_symmetric)
+        return Matrix(self.layout, values, form.is_symmetric)
 
     def values(self, form: Form, fixed: Array | None, keep_diagonal: bool = True) -> Array:
         """Return the entries alone, for `Matrix.update`."""

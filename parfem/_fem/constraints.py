@@ -7,6 +7,7 @@ import numpy as np
 from parfem._arrays import Array, find_rows
 from parfem._element import lagrange
 from parfem._fem.space import Space, node_places
+from parfem._mesh.local import LocalMesh
 
 
 @dataclass(frozen=True)
@@ -18,6 +19,12 @@ class Clamp:
     #: Vertices and edges, by the whole mesh's vertex numbers; the same on all ranks.
     vertices: Array = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
     edges: Array = field(default_factory=lambda: np.zeros((0, 2), dtype=np.int64))
+
+    def corners(self, mesh: LocalMesh) -> Array:
+        """Return held vertices, perhaps more than once, as places in the flattened cells."""
+        on_sides = 4 * (self.sides[:, None] // 4) + lagrange.FACES[self.sides % 4]
+        is_named = np.isin(mesh.vertex_ids, np.append(self.vertices, self.edges))
+        return np.append(on_sides, np.flatnonzero(is_named[mesh.cells]))
 
     def nodes(self, space: Space) -> Array:
         """Return a mask over the local nodes, the same on every rank that has a node. Collective."""

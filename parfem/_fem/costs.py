@@ -91,6 +91,10 @@ class Costs:
             8 + self.entry_bytes
         )
 
+    def vector_bytes(self, order: int) -> float:
+        """One vector of the matrix's own type."""
+        return min(self.entry_bytes, 16) * self.unknowns(order)
+
     def element_bytes(self, order: int, cells: int) -> float:
         """Stored element matrices."""
         return min(self.entry_bytes, 16) * cells * (self.components * node_count(order)) ** 2

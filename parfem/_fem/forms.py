@@ -139,3 +139,11 @@ def mass_term(
         is_complex=is_complex,
         on_sides=on_sides,
     )
+
+
+def unit_mass(mesh: LocalMesh, components: int = 1) -> Form:
+    """Make ∫ u·v over the whole mesh."""
+    cells = np.arange(len(mesh.cells))
+    return Form.of(
+        mass_term(cells, lambda x: np.ones(x.shape[:-1]), is_constant=True, components=components)
+    )

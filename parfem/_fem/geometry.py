@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -40,17 +40,19 @@ class Rule:
         return self._tables[order]
 
 
-_RULES: dict[tuple[int, int | None], Rule] = {}
+@cache
+def _projection(rule: Rule, order: int) -> Array:
+    root = np.sqrt(rule.weights)
+    return np.linalg.pinv(root[:, None] * rule.basis(order)) * root
 
 
+@cache
 def gauss_rule(degree: int, face: int | None = None) -> Rule:
     """Return the rule for the cell or a face. Both sides of a face get the same points."""
-    if (degree, face) not in _RULES:
-        points, weights = simplex_rule(3 if face is None else 2, degree)
-        if face is not None:
-            points = lagrange.basis(1, points) @ lagrange.nodes(1)[lagrange.FACES[face]]
-        _RULES[degree, face] = Rule(points, weights, face)
-    return _RULES[degree, face]
+    points, weights = simplex_rule(3 if face is None else 2, degree)
+    if face is not None:
+        points = lagrange.basis(1, points) @ lagrange.nodes(1)[lagrange.FACES[face]]
+    return Rule(points, weights, face)
 
 
 @dataclass
@@ -125,9 +127,7 @@ class Patch:
 
     def divergence(self, order: int, vectors: Array) -> Array:
         """Differentiate (cells, points, m, 3) through its projection onto P_order."""
-        root = np.sqrt(self.rule.weights)
-        projection = np.linalg.pinv(root[:, None] * self.rule.basis(order)) * root
-        nodal = projection @ vectors.reshape(*vectors.shape[:2], -1)
+        nodal = _projection(self.rule, order) @ vectors.reshape(*vectors.shape[:2], -1)
         slopes = self.gradients(order, nodal).reshape(*vectors.shape, 3)
         return np.einsum("cqmxx->cqm", slopes)
 
@@ -155,12 +155,16 @@ def cell_patches(mesh: LocalMesh, cells: Array, degree: int, width: int = 9) -> 
     return _patches(mesh, cells, np.arange(len(cells)), _gauss_rules(mesh, degree, None), width)
 
 
-def side_patches(mesh: LocalMesh, sides: Array, degree: int, width: int = 9) -> Iterator[Patch]:
-    """Cover some sides. No patch holds a cell twice."""
+def side_patches(
+    mesh: LocalMesh, sides: Array, degree: int, width: int = 9, one_rule: bool = False
+) -> Iterator[Patch]:
+    """Cover some sides; with `one_rule`, curved and straight alike. No patch holds a cell twice."""
     for face in range(4):
         places = np.flatnonzero(sides % 4 == face)
         if len(places):
             rules = _gauss_rules(mesh, degree, face)
+            if one_rule:
+                rules = rules[0], rules[0]
             yield from _patches(mesh, sides[places] // 4, places, rules, width)
 
 
@@ -176,3 +180,14 @@ def cell_sizes(mesh: LocalMesh) -> Array:
     ends = mesh.vertices[mesh.cells[:, lagrange.EDGES.T]]
     edges = ends[:, 1] - ends[:, 0]
     return np.sqrt(np.einsum("cex,cex->c", edges, edges) / 6)
+
+
+def lattice_side_points(mesh: LocalMesh, sides: Array, order: int) -> Array:
+    """Return the points of a regular lattice on each of some sides, as (n, 3)."""
+    points = [np.zeros((0, 3))]
+    for face, corners in enumerate(lagrange.nodes(1)[lagrange.FACES]):
+        reference = lagrange.lattice(order, 2) / order @ corners
+        rule = Rule(reference, np.ones(len(reference)), face)
+        cells = sides[sides % 4 == face] // 4
+        points += [p.points.reshape(-1, 3) for p in _patches(mesh, cells, cells, (rule, rule), 3)]
+    return np.concatenate(points)

@@ -8,6 +8,7 @@ from parfem._arrays import Array
 from parfem._fem.geometry import Patch, cell_patches, side_patches
 from parfem._fem.space import Space
 from parfem._parallel.together import together
+from parfem._spec import Coefficient
 
 #: Maps a patch to values (cells, points, ...), or to anything that broadcasts to them.
 Density = Callable[[Patch], Array]
@@ -32,6 +33,12 @@ class LoadVector:
         order = self._space.order
         degree = order if is_constant else 2 * order + 2
         self._add(cell_patches(self._space.mesh, cells, degree, self._width + 8), density)
+
+    def add_coefficient(self, cells: Array, value: Coefficient, time: float = 0.0) -> None:
+        """Integrate a coefficient over cells. Collective."""
+        anywhere = np.zeros((1, 1, 3))
+        varies = value.varies_in_space
+        self.add_cells(cells, lambda p: value(p.points if varies else anywhere, time), not varies)
 
     def add_sides(self, sides: Array, density: Density) -> None:
         """Integrate over sides. Collective."""

@@ -35,9 +35,11 @@ class Character:
     multigrid_solves: int = 1
     #: Whether the matrix will change while blocks of its form recur.
     recurs: bool = False
-    #: Memory that the physics holds besides, under each method.
-    direct_bytes: float = 0.0
-    multigrid_bytes: float = 0.0
+    #: What the physics holds besides: vectors under each method, matrices, and other bytes.
+    kept_vectors: int = 0
+    krylov_vectors: int = 30
+    extra_matrices: int = 0
+    extra_bytes: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,8 @@ class Plan:
     orders: tuple[int, ...]
     factors_lowest: bool
     peak_bytes: float
+    #: A rough guess at the time on one core.
+    core_seconds: float
     unknowns: int
     character: Character
     reason: str = "as solver.method asks"
@@ -75,6 +79,12 @@ def _stored_cells(mesh: LocalMesh, form: Form) -> int:
     return mesh.comm.allreduce(int(np.count_nonzero(form.needs_quadrature(mesh))))
 
 
+def _shared_bytes(costs: Costs, order: int, character: Character, vectors: int) -> float:
+    """Return the memory that does not belong to the solver's matrices."""
+    extras = character.extra_matrices * costs.matrix_bytes(order) + character.extra_bytes
+    return costs.base_bytes(order) + extras + vectors * costs.vector_bytes(order)
+
+
 def _multigrid_plan(costs: Costs, order: int, character: Character, stored: int) -> Plan:
     errors = character.phase_errors
     resolving = [p for p in range(1, order) if errors.get(p, 0) <= _LARGEST_PHASE_ERROR]
@@ -85,36 +95,34 @@ def _multigrid_plan(costs: Costs, order: int, character: Character, stored: int)
     factors = not character.is_definite or costs.unknowns(lowest) <= _LARGEST_FACTORED_LEVEL
     factors &= order > 1 or not character.is_definite
     copies = 3 if character.recurs else 1
-    peak = costs.base_bytes(order) + character.multigrid_bytes
+    peak = _shared_bytes(costs, order, character, character.krylov_vectors)
     peak += costs.factor_bytes(lowest) if factors else 3 * costs.matrix_bytes(lowest)
     for level in orders:
         if level <= HIGHEST_ASSEMBLED_ORDER or level == lowest:
             peak += costs.matrix_bytes(level, copies)
         else:
             peak += copies * costs.element_bytes(level, stored)
-    vectors = 30 if character.is_definite else 50
-    peak += vectors * min(costs.entry_bytes, 16) * costs.unknowns(order)
-    return Plan("multigrid", tuple(orders), factors, peak, costs.unknowns(order), character)
+    seconds = costs.multigrid_seconds(order, character.multigrid_solves)
+    if factors:
+        seconds += costs.direct_seconds(lowest, 20 * character.multigrid_solves)
+    return Plan("multigrid", tuple(orders), factors, peak, seconds, costs.unknowns(order), character)
 
 
-def _choose(direct: Plan, multigrid: Plan, costs: Costs, limit: float) -> Plan:
-    character, order, lowest = direct.character, direct.orders[0], multigrid.orders[0]
+def _choose(direct: Plan, multigrid: Plan, limit: float) -> Plan:
+    character, lowest = direct.character, multigrid.orders[0]
     if direct.peak_bytes > limit and multigrid.peak_bytes < direct.peak_bytes:
         return replace(multigrid, reason="chosen because the direct factor would not fit in memory")
-    iterative = costs.multigrid_seconds(order, character.multigrid_solves)
-    if multigrid.factors_lowest:
-        iterative += costs.direct_seconds(lowest, 20 * character.multigrid_solves)
     objections = {
         "the problem is small": direct.unknowns <= _ALWAYS_DIRECT,
         "advection dominates": character.is_advective,
         "no lower order resolves the wave": character.phase_errors.get(lowest, 0)
         > _LARGEST_PHASE_ERROR,
-        "it should be faster": costs.direct_seconds(order, character.direct_solves) < iterative,
+        "it should be faster": direct.core_seconds < multigrid.core_seconds,
     }
     for reason, holds in objections.items():
         if holds:
             return replace(direct, reason=f"chosen because {reason}")
-    fallback = replace(direct, reason="chosen because multigrid stalled")
+    fallback = direct if direct.peak_bytes <= limit else None
     return replace(multigrid, reason="chosen because it should be faster", fallback=fallback)
 
 
@@ -136,12 +144,13 @@ def plan_solve(
             f"{mesh.census.source}: order {order} gives {unknowns:,} unknowns, and this PETSc counts "
             f"to {most:,}. Lower the order, or use a PETSc built with 64-bit indices."
         )
-    peak = costs.base_bytes(order) + costs.factor_bytes(order) + character.direct_bytes
+    peak = _shared_bytes(costs, order, character, character.kept_vectors) + costs.factor_bytes(order)
     peak += costs.matrix_bytes(order, 3 if character.recurs else 1)
-    direct = Plan("direct", (order,), True, peak, unknowns, character)
+    seconds = costs.direct_seconds(order, character.direct_solves)
+    direct = Plan("direct", (order,), True, peak, seconds, unknowns, character)
     if settings.method == "direct":
         return direct
     multigrid = _multigrid_plan(costs, order, character, _stored_cells(mesh, form))
     if settings.method == "multigrid":
         return multigrid
-    return _choose(direct, multigrid, costs, memory_limit(mesh, settings))
+    return _choose(direct, multigrid, memory_limit(mesh, settings))

@@ -103,7 +103,7 @@ class Space:
         self.owned_nodes, self.local_nodes = int(own_starts[-1]), int(starts[-1])
         #: (cells, nodes of a cell), in Gmsh's order.
         self.cell_nodes = starts[self.cell_entities].take(entity_of_node, axis=1) + place_of_node
-        self._halo = Halo(
+        self.halo = Halo(
             self.comm,
             self.owned_nodes,
             np.repeat(owners[ghosts], sizes[ghosts]),
@@ -135,12 +135,12 @@ class Space:
     def extend(self, vector: Array) -> Array:
         """Append the ghosts' values to a vector, or to each column. Collective."""
         rows = vector.reshape(self.owned_nodes, self.components, *vector.shape[1:])
-        return self._halo.extend(rows).reshape(self.local_size, *vector.shape[1:])
+        return self.halo.extend(rows).reshape(self.local_size, *vector.shape[1:])
 
     def fold(self, local: Array) -> Array:
         """Add the ghosts' values to their owners', overwriting the argument. Collective."""
         rows = local.reshape(self.local_nodes, self.components, *local.shape[1:])
-        return self._halo.fold(rows).reshape(self.owned_size, *local.shape[1:])
+        return self.halo.fold(rows).reshape(self.owned_size, *local.shape[1:])
 
     def cell_values(self, vector: Array) -> Array:
         """Return a vector's values as (cells, nodes of a cell, components). Collective."""

@@ -3,8 +3,9 @@
 A fixed unknown's equation is its own diagonal times its value, so the matrix stays symmetric.
 """
 
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -17,8 +18,10 @@ from parfem._fem.operator import ElementOperator
 from parfem._fem.planning import Plan
 from parfem._fem.space import Space
 from parfem._linalg.direct import SingularMatrixError
+from parfem._linalg.subspace import LinearMap
 from parfem._parallel.exchange import anywhere, norms
 from parfem._parallel.journal import Journal
+from parfem._parallel.together import may_communicate
 from parfem._spec import Solver
 
 _EPSILON = float(np.finfo(float).eps)
@@ -54,8 +57,8 @@ class Convergence:
         self.residual = max(self.residual, float(residual))
 
 
-class LinearSystem:
-    """Every call is collective. Close it to release PETSc's objects."""
+class LinearSystem(AbstractContextManager["LinearSystem"]):
+    """Every call is collective. Leaving its `with` block destroys PETSc's objects."""
 
     def __init__(
         self,
@@ -91,32 +94,35 @@ class LinearSystem:
         limit = self.settings.max_iterations
         return min(limit, _PATIENCE) if self.plan.fallback else limit
 
-    @cached_property
-    def _border(self) -> ElementOperator:
-        """The unconstrained operator on the cells that have a fixed unknown."""
+    def _border_of(self, form: Form, remembers: bool = False) -> ElementOperator:
+        """Return a form's unconstrained operator on the cells that have a fixed unknown."""
         touching = self._fixed[self.space.cell_unknowns].any(axis=1)
         with self.journal.stage("assembly"):
-            return ElementOperator(
-                self.space, self._form, wanted=touching, remembers=self.plan.character.recurs
-            )
+            return ElementOperator(self.space, form, wanted=touching, remembers=remembers)
+
+    @cached_property
+    def _border(self) -> ElementOperator:
+        return self._border_of(self._form, self.plan.character.recurs)
 
     def __matmul__(self, vectors: Array) -> Array:
         return self._levels.operator @ vectors
 
-    def _fixed_diagonal(self, like: Array) -> Array:
-        diagonal = self._levels.operator.diagonal[self.fixed]
-        return diagonal if like.ndim == 1 else diagonal[:, None]
-
-    def imposing(self, values: Array) -> Array:
+    def imposing(self, values: Array, border: ElementOperator | None = None) -> Array:
         """Return the right-hand side that gives the fixed unknowns these values, with no load."""
         dtype = np.result_type(values, self._form.dtype)
         extended = np.zeros((self.space.owned_size, *values.shape[1:]), dtype=dtype, order="F")
         if not anywhere(self.space.comm, values.any()):
             return extended
+        border = border or self._border
         extended[self.fixed] = -values
-        rhs = self._border @ extended
-        rhs[self.fixed] = self._fixed_diagonal(values) * values
+        rhs = border @ extended
+        rhs[self.fixed] = (border.diagonal[self.fixed] * values.T).T
         return rhs
+
+    def equations_of(self, form: Form) -> tuple[LinearMap, LinearMap]:
+        """Return the product and `imposing` of a nearby form, for this system to precondition."""
+        operator = ElementOperator(self.space, form, self._fixed)
+        return operator.__matmul__, partial(self.imposing, border=self._border_of(form))
 
     def without_fixed(self, load: Array) -> Array:
         """Return a copy that is zero at the fixed unknowns."""
@@ -143,7 +149,7 @@ class LinearSystem:
         if self.plan.method == "direct":
             return self._prepared().precondition(residuals)
         corrections = self._prepared().precondition(self.without_fixed(residuals))
-        corrections[self.fixed] = residuals[self.fixed] / self._fixed_diagonal(residuals)
+        corrections[self.fixed] = (residuals[self.fixed].T / self._levels.operator.diagonal[self.fixed]).T
         return corrections
 
     def fall_back(self) -> bool:
@@ -215,6 +221,6 @@ class LinearSystem:
             raise SingularMatrixError(f"the relative residual stays at {relative:.1e}")
         raise StalledError(iterations, relative, rtol)
 
-    def close(self) -> None:
-        """Destroy the PETSc objects."""
-        self._levels.close()
+    def __exit__(self, kind: type | None, error: BaseException | None, _: object) -> None:
+        if may_communicate(error):
+            self._levels.close()

@@ -79,11 +79,13 @@ class Factorisation:
                     raise
         return self._status()
 
-    def _status(self) -> int:
+    def _is_mumps(self) -> bool:
+        """False if the user's options have chosen another solver."""
         pc = self.ksp.getPC()
-        if pc.getType() not in ("cholesky", "lu") or pc.getFactorSolverType() != "mumps":
-            return 0  # The user's options chose another solver.
-        return pc.getFactorMatrix().getMumpsInfog(1)
+        return pc.getType() in ("cholesky", "lu") and pc.getFactorSolverType() == "mumps"
+
+    def _status(self) -> int:
+        return self.ksp.getPC().getFactorMatrix().getMumpsInfog(1) if self._is_mumps() else 0
 
     def solve(self, rhs: Array) -> Array:
         """Solve for a vector, or for all columns in one pass over the factor."""
@@ -91,7 +93,7 @@ class Factorisation:
         if matrix.is_doubled:
             rhs = rhs.conj()
         is_split = np.iscomplexobj(rhs) and working_type(matrix.dtype) is float
-        if rhs.ndim == 1 and not is_split:
+        if (rhs.shape[1:] in ((), (1,)) and not is_split) or not self._is_mumps():
             return through_petsc(self.ksp.solve, matrix.vectors, rhs, matrix.dtype)
         columns = rhs[:, None] if rhs.ndim == 1 else rhs
         if is_split:
@@ -111,7 +113,7 @@ class Factorisation:
         try:
             for mat in dense:
                 mat.assemble()
-            self.ksp.matSolve(*dense)
+            self.ksp.getPC().getFactorMatrix().matSolve(*dense)
         finally:
             for mat in dense:
                 mat.destroy()

@@ -1,14 +1,13 @@
 """The lowest eigenpairs of a symmetric pencil, by SLEPc's shift-and-invert on MUMPS."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from parfem._arrays import Array
 from parfem._errors import SolverError
 from parfem._linalg.direct import Factorisation
-from parfem._linalg.matrix import Matrix
+from parfem._linalg.matrix import Matrix, new_vec
 from parfem._linalg.options import default_options
 from parfem._parallel.backend import slepc
 from parfem._parallel.exchange import total
@@ -47,14 +46,9 @@ class EigenSolver:
         order = np.argsort(values)[:count]
         return values[order], vectors[:, order]
 
-    def _as_vec(self, column: Array) -> Any:
-        vec = self._matrix.mat.createVecRight()
-        vec.array_w[:] = column
-        return vec
-
     def _search(self, count: int, deflated: Array, start: Array) -> tuple[Array, Array]:
         vecs = [
-            self._as_vec(column) for column in (self._factor.solve(self._mass @ start), *deflated.T)
+            new_vec(self._matrix.comm, column, 3) for column in (self._factor.solve(self._mass @ start), *deflated.T)
         ]
         eps = slepc().EPS().create(self._matrix.comm)
         try:

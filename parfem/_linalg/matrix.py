@@ -9,8 +9,13 @@ from mpi4py import MPI
 from scipy import sparse
 
 from parfem._arrays import Array
+from parfem._errors import ParfemError
 from parfem._linalg.scalars import build_is_complex, through_petsc
 from parfem._parallel.backend import petsc
+
+_NEEDS_COMPLEX = (
+    "This is complex, and the PETSc that is loaded is real. Start Python with PARFEM_SCALAR=complex."
+)
 
 
 class Operator(Protocol):
@@ -31,6 +36,15 @@ class Operator(Protocol):
 def index_type() -> type:
     """Return PETSc's integer type."""
     return petsc().IntType
+
+
+def new_vec(comm: MPI.Comm, values: Array, block_size: int = 1) -> Any:
+    """Copy this rank's values into a PETSc vector, which the caller destroys."""
+    if np.iscomplexobj(values) and not build_is_complex():
+        raise ParfemError(_NEEDS_COMPLEX)
+    vec = petsc().Vec().createMPI((len(values), None), block_size, comm=comm)
+    vec.array_w[:] = values
+    return vec
 
 
 @dataclass(frozen=True)
@@ -107,13 +121,20 @@ class Matrix:
 
     def set_near_null_space(self, modes: Array) -> None:
         """Give algebraic multigrid the orthonormal columns that the matrix nearly annihilates."""
-        vectors = [self.mat.createVecRight() for _ in modes.T]
-        for vector, mode in zip(vectors, modes.T, strict=True):
-            vector.array_w[:] = mode
+        vectors = [new_vec(self.comm, mode, self._layout.block_size) for mode in modes.T]
         space = petsc().NullSpace().create(vectors=vectors, comm=self.comm)
         self.mat.setNearNullSpace(space)
         for petsc_object in (space, *vectors):
             petsc_object.destroy()
+
+    def release(self) -> Any:
+        """Hand the PETSc matrix over to the caller, who destroys it."""
+        for vector in self.vectors:
+            vector.destroy()
+        if self.is_doubled:
+            self.mat.destroy()
+            raise ParfemError(_NEEDS_COMPLEX)
+        return self.mat
 
     def close(self) -> None:
         """Destroy the PETSc objects. Collective."""

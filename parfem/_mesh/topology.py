@@ -36,7 +36,7 @@ def number_bodies(cells: Array) -> Array:
     than this takes on most meshes.
     """
     roots = np.arange(cells.max() + 1, dtype=cells.dtype)
-    lower, upper = np.repeat(cells[:, 0], 3), cells[:, 1:].ravel()
+    lower, upper = np.repeat(cells[:, 0], cells.shape[1] - 1), cells[:, 1:].ravel()
     while len(lower):
         np.minimum.at(roots, upper, lower)
         while not np.array_equal(jumped := roots[roots], roots):

@@ -16,13 +16,12 @@ import numpy as np
 
 from parfem._arrays import Array, find_rows
 from parfem._element.lagrange import lattice, permuted_nodes
+from parfem._mesh.formats.vtk_order import vtk_lattice
 from parfem._output.files import atomic_file
 
 Fields = Mapping[str, Array]
 
 _TETRA, _LAGRANGE_TETRAHEDRON = 10, 71
-_VTK_EDGES = [(0, 1), (1, 2), (2, 0), (0, 3), (1, 3), (2, 3)]
-_VTK_FACES = [(0, 1, 3), (2, 3, 1), (0, 3, 2), (0, 2, 1)]
 _TYPE_NAMES = {"f": "Float", "i": "Int", "u": "UInt"}
 _SIZE_BYTES = 8
 _ILLEGAL_IN_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
@@ -157,15 +156,4 @@ def _cell_arrays(order: int, points: Array, cells: Array) -> Fields:
 
 @cache
 def _gmsh_nodes_in_vtk_order(order: int) -> Array:
-    return find_rows(lattice(order), _vtk_lattice(order))
-
-
-def _vtk_lattice(order: int) -> Array:
-    """Return VTK's nodes as integer barycentric coordinates. Its triangles match Gmsh's."""
-    if order <= 0:
-        return lattice(order)
-    corners = np.eye(4, dtype=np.int64)
-    steps = np.arange(1, order)[:, None]
-    edges = [(order - steps) * corners[a] + steps * corners[b] for a, b in _VTK_EDGES]
-    faces = [(lattice(order - 3, 2) + 1) @ corners[list(face)] for face in _VTK_FACES]
-    return np.concatenate([order * corners, *edges, *faces, _vtk_lattice(order - 4) + 1])
+    return find_rows(lattice(order), vtk_lattice(order))

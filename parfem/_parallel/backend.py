@@ -104,3 +104,8 @@ def _insert_options(module: Any) -> None:
 def _unavailable(library: str, error: Exception) -> ParfemError:
     reason = str(error).strip().partition("\n")[0]
     return ParfemError(f"{library} cannot be loaded ({reason}). Run `parfem doctor` for the cure.")
+
+
+def options() -> tuple[str, ...]:
+    """The command-line options that PETSc was given."""
+    return _wish.options

@@ -1,7 +1,7 @@
 """Local work whose failure on one rank must become a failure on all."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import TypeVar
 
 from mpi4py import MPI
@@ -12,12 +12,12 @@ T = TypeVar("T")
 
 
 @contextmanager
-def together(comm: MPI.Comm) -> Iterator[None]:
+def together(comm: MPI.Comm, caught: type[Exception] = Exception) -> Iterator[None]:
     """Run a block that does not communicate; if it fails on any rank, raise on all."""
     failure: Exception | None = None
     try:
         yield
-    except Exception as error:
+    except caught as error:
         failure = error
     first = comm.allreduce(comm.size if failure is None else comm.rank, op=MPI.MIN)
     if first == comm.size:
@@ -26,6 +26,16 @@ def together(comm: MPI.Comm) -> Iterator[None]:
     if failure is not None and not isinstance(failure, ParfemError | MemoryError | OSError):
         raise failure  # A fault in a user's function: its traceback is the explanation.
     raise explained from None
+
+
+def between_groups(world: MPI.Comm, group: MPI.Comm) -> AbstractContextManager[None]:
+    """Guard a block that communicates within a group: an error of one group reaches the others."""
+    return nullcontext() if group.size == world.size else together(world, ParfemError)
+
+
+def may_communicate(error: BaseException | None) -> bool:
+    """Whether clean-up can count on the other ranks: parfem raises its own errors on all."""
+    return error is None or isinstance(error, ParfemError)
 
 
 def on_root(comm: MPI.Comm, work: Callable[[], T]) -> T | None:

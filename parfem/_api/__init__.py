@@ -1,0 +1,10 @@
+"""The Python interface. Under MPI every rank makes every call."""
+
+from parfem._api.mesh import Mesh, box_mesh, read_mesh
+from parfem._api.problem import Problem, run
+from parfem._api.result import Result, Solution, load
+from parfem._parallel.failure import end_all_ranks_on_uncaught_errors
+
+__all__ = ["Mesh", "Problem", "Result", "Solution", "box_mesh", "load", "read_mesh", "run"]
+
+end_all_ranks_on_uncaught_errors()

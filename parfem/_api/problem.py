@@ -1,0 +1,137 @@
+"""Problems for the Python interface: a case, written as calls."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI
+
+from parfem._api.mesh import Mesh
+from parfem._api.result import Result, load
+from parfem._arrays import Array
+from parfem._case.load import load_case
+from parfem._case.parse import parse_case
+from parfem._drivers.problems import bind, load_petsc, read_case_mesh
+from parfem._drivers.run import open_folder, run_case
+from parfem._errors import InputError
+from parfem._fem.assembly import Assembler
+from parfem._linalg.matrix import new_vec
+from parfem._mesh.local import LocalMesh
+from parfem._mesh.whole import WholeMesh
+from parfem._parallel.journal import Journal
+from parfem._parallel.together import from_root, together
+from parfem._physics.base import Physics
+from parfem._physics.elasticity import Elasticity
+from parfem._physics.fields import Field
+from parfem._physics.scalar import Scalar
+from parfem._spec import Case
+
+Folder = str | os.PathLike[str] | None
+Groups = str | int | Sequence[str | int] | None
+
+
+class Problem:
+    """A case on a mesh. Keywords are the case file's top-level keys, with tables as dicts.
+
+    Wherever a case file takes an expression, a function f(x, y, z) or f(x, y, z, t) will do.
+    """
+
+    def __init__(self, problem: str, mesh: Mesh, **keys: Any) -> None:
+        if not isinstance(mesh, Mesh):
+            raise InputError("parfem.Problem: give a mesh from parfem.read_mesh or parfem.box_mesh.")
+        self._mesh = mesh
+        self._document = {"problem": problem, **keys}
+
+    def _add(self, table: str, groups: Groups, keys: dict[str, Any]) -> "Problem":
+        entry = keys if groups is None else {"groups": groups, **keys}
+        self._document[table] = [*self._document.get(table, ()), entry]
+        return self
+
+    def region(self, groups: Groups = None, **keys: Any) -> "Problem":
+        """Add a [[region]]."""
+        return self._add("region", groups, keys)
+
+    def boundary(self, type: str, groups: Groups = None, **keys: Any) -> "Problem":
+        """Add a [[boundary]]."""
+        return self._add("boundary", groups, {"type": type, **keys})
+
+    def _case(self) -> Case:
+        with together(self._mesh._comm):
+            case = parse_case(self._document, "parfem.Problem", Path.cwd(), needs_mesh=False)
+        load_petsc(case)
+        return case
+
+    def _physics(self) -> Physics:
+        return bind(self._case(), self._mesh._local, Journal(self._mesh._comm))
+
+    def solve(self, folder: Folder = None, *, restart: bool = False, verbose: bool = False) -> Result:
+        """Solve, and write the result to `folder` if one is given."""
+        mesh = self._mesh
+        journal = Journal(mesh._comm, verbose)
+        return _solve(self._case(), mesh._whole, mesh._local, mesh._comm, journal, folder, restart)
+
+    def matrix(self, name: str = "system") -> Any:
+        """Assemble a matrix as a `petsc4py.PETSc.Mat`, without the Dirichlet conditions.
+
+        Every problem has "system", "stiffness" and "mass"; `scalar` and `heat` also have
+        "advection", "reaction", "robin" and "supg".
+        """
+        physics = self._physics()
+        forms = physics.named_forms()
+        if name not in forms:
+            raise InputError(f"There is no matrix {name!r}; choose from {', '.join(forms)}.")
+        return Assembler(physics.space).matrix(forms[name]).release()
+
+    def vector(self) -> Any:
+        """Assemble the load as a `petsc4py.PETSc.Vec`: sources and boundary data, at t = 0."""
+        physics = self._physics()
+        if not isinstance(physics, Scalar | Elasticity):
+            raise InputError("Only scalar, heat and elasticity problems have one load vector.")
+        return new_vec(physics.comm, physics.load(), physics.components)
+
+    def points(self) -> Array:
+        """Return the positions of this rank's nodes, in the order of its rows of the matrices."""
+        space = self._physics().space
+        return space.points[: space.owned_nodes]
+
+
+def _solve(
+    case: Case,
+    whole: WholeMesh | None,
+    mesh: LocalMesh | None,
+    comm: MPI.Intracomm,
+    journal: Journal,
+    path: Folder,
+    restart: bool,
+) -> Result:
+    if restart and path is None:
+        raise InputError("restart=True needs the folder that holds the checkpoint.")
+    folder = None if path is None else open_folder(Path(path), comm)
+    summary, fields = run_case(case, whole, comm, journal, folder, restart=restart, keep_fields=True, mesh=mesh)
+    if path is not None and case.output.fields:
+        return load(path, comm=comm)
+
+    def field(index: int) -> Field:
+        if len(fields) != len(summary["solutions"]):
+            raise InputError("This run did not keep its fields; give a folder, with output.fields on.")
+        return fields[index]
+
+    return Result(summary, field)
+
+
+def run(
+    case: str | os.PathLike[str],
+    folder: Folder = None,
+    *,
+    overrides: Sequence[str] = (),
+    restart: bool = False,
+    verbose: bool = False,
+    comm: MPI.Intracomm | None = None,
+) -> Result:
+    """Solve a case file, as `parfem run` does. `overrides` are its `--set` strings."""
+    comm = comm or MPI.COMM_WORLD
+    journal = Journal(comm, verbose)
+    parsed = from_root(comm, lambda: load_case(Path(case), overrides))
+    load_petsc(parsed)
+    return _solve(parsed, read_case_mesh(parsed, comm, journal), None, comm, journal, folder, restart)

@@ -1,0 +1,88 @@
+"""Results for the Python interface."""
+
+import os
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from mpi4py import MPI
+from numpy.typing import ArrayLike
+
+from parfem._arrays import Array
+from parfem._errors import InputError
+from parfem._output.stored import StoredResult
+from parfem._physics.fields import Field
+
+
+class Solution:
+    """A field: u, a temperature, a displacement, a mode shape, or a wave's total field."""
+
+    def __init__(self, _field: Field) -> None:
+        self._field = _field
+        self._shape = () if _field.space.components == 1 else (3,)
+
+    def __call__(self, points: ArrayLike) -> Array:
+        """Evaluate at points (..., 3); NaN where there is no value. Ranks may give different points."""
+        array = np.asarray(points, dtype=float)
+        if array.shape[-1:] != (3,):
+            raise InputError(f"The points have shape {array.shape}; give x, y, z in the last axis.")
+        return self._field.at(array.reshape(-1, 3)).reshape(array.shape[:-1] + self._shape)
+
+    @property
+    def points(self) -> Array:
+        """The positions of this rank's nodes, in the order of its rows of the matrices."""
+        space = self._field.space
+        return space.points[: space.owned_nodes].copy()
+
+    @property
+    def values(self) -> Array:
+        """The values at `points`."""
+        owned = self._field.at_nodes()[: self._field.space.owned_nodes]
+        return owned.reshape(-1, *self._shape).copy()
+
+
+class Result(Mapping[str, Any]):
+    """The contents of results.json, with complex numbers as such, and the solutions."""
+
+    def __init__(self, _summary: dict[str, Any], _field: Callable[[int], Field]) -> None:
+        self._summary, self._field = _with_complex_numbers(_summary), _field
+
+    def __getitem__(self, key: str) -> Any:
+        return self._summary[key]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._summary)
+
+    def __len__(self) -> int:
+        return len(self._summary)
+
+    def __repr__(self) -> str:
+        return f"<parfem.Result of {self['problem']} with the keys {', '.join(self)}>"
+
+    def solution(self, index: int = -1) -> Solution:
+        """Return the field that `self["solutions"][index]` describes: a time, a mode or a wave."""
+        return Solution(self._field(index))
+
+
+def _with_complex_numbers(summary: dict[str, Any]) -> dict[str, Any]:
+    def number(value: Any) -> Any:
+        return complex(*value) if isinstance(value, list) else value
+
+    summary = dict(summary)
+    if summary["problem"] == "scalar":
+        summary |= {key: number(summary[key]) for key in ("min", "max", "mean")}
+        summary["probes"] = list(map(number, summary["probes"]))
+        summary["flux"] = {name: number(flow) for name, flow in summary["flux"].items()}
+    if "waves" in summary:
+        summary["waves"] = [
+            wave | {key: list(map(number, wave[key])) for key in ("far_field", "probes")}
+            for wave in summary["waves"]
+        ]
+    return summary
+
+
+def load(folder: str | os.PathLike[str], *, comm: MPI.Intracomm | None = None) -> Result:
+    """Open a result folder, whatever number of ranks wrote it."""
+    stored = StoredResult(Path(folder), comm or MPI.COMM_WORLD)
+    return Result(stored.summary, stored.field)

@@ -1,0 +1,91 @@
+"""The commands that run under MPI. Each imports what it alone needs, to start quickly."""
+
+import json
+from argparse import Namespace
+from typing import Any
+
+from mpi4py import MPI
+
+from parfem._cli import report
+from parfem._errors import InputError
+from parfem._output.files import jsonable
+from parfem._parallel.journal import Journal
+from parfem._parallel.together import from_root, on_root
+from parfem._spec import Case
+
+WORLD = MPI.COMM_WORLD
+
+
+def _show(data: dict[str, Any], as_json: bool, text: str) -> None:
+    if WORLD.rank == 0:
+        print(json.dumps(jsonable(data), indent=2) if as_json else text, flush=True)
+
+
+def _case(arguments: Namespace) -> Case:
+    from parfem._case.load import load_case
+    from parfem._drivers.problems import load_petsc
+
+    case = from_root(WORLD, lambda: load_case(arguments.case, arguments.set))
+    load_petsc(case, arguments.petsc_options)
+    return case
+
+
+def run(arguments: Namespace) -> None:
+    """`parfem run`."""
+    journal = Journal(WORLD, verbose=True)
+    from parfem._drivers.problems import read_case_mesh
+    from parfem._drivers.run import open_folder, run_case
+
+    case = _case(arguments)
+    path = arguments.output or arguments.case.with_name(f"{arguments.case.stem}-results")
+    folder = open_folder(path, WORLD)
+    whole = read_case_mesh(case, WORLD, journal)
+    summary, _ = run_case(case, whole, WORLD, journal, folder, restart=arguments.restart)
+    _show(summary, False, report.of_run(summary, path))
+
+
+def check(arguments: Namespace) -> None:
+    """`parfem check`."""
+    from parfem._drivers.forecast import forecast
+
+    outlook = forecast(_case(arguments), WORLD, arguments.ranks or WORLD.size, Journal(WORLD))
+    _show(outlook, arguments.json, report.of_forecast(outlook))
+
+
+def info(arguments: Namespace) -> None:
+    """`parfem info`."""
+    from parfem._mesh.info import describe, format_description
+    from parfem._mesh.read import read_mesh
+
+    description = from_root(WORLD, lambda: describe(read_mesh(arguments.mesh)))
+    journal = Journal(WORLD)
+    for warning in description["warnings"]:
+        journal.warn(warning)
+    _show(description, arguments.json, format_description(description))
+
+
+def compare(arguments: Namespace) -> None:
+    """`parfem compare`."""
+    from parfem._drivers.compare import compare as difference_of
+    from parfem._drivers.run import open_folder
+    from parfem._output.stored import StoredResult
+
+    first, second = (StoredResult(path, WORLD) for path in (arguments.dir_a, arguments.dir_b))
+    try:
+        folder = open_folder(arguments.output or arguments.dir_a / "difference", WORLD)
+    except InputError as error:
+        if arguments.output:
+            raise
+        Journal(WORLD).warn(f"The difference field is not stored. {error}")
+        folder = None
+    numbers = difference_of(first, second, folder)
+    _show(numbers, arguments.json, report.of_difference(numbers, folder and folder.path))
+
+
+def plot(arguments: Namespace) -> None:
+    """`parfem plot`."""
+    from parfem._output.pictures import draw
+
+    target = arguments.output or arguments.dir / "plots"
+    paths = on_root(WORLD, lambda: draw(arguments.dir, target))
+    _show({}, False, "\n".join(map(str, paths or ())))

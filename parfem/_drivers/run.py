@@ -1,0 +1,188 @@
+"""A whole run: from a case and its mesh to a finished result."""
+
+import platform
+import sys
+from contextlib import ExitStack
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI
+
+from parfem._case.dump import to_toml
+from parfem._drivers.job import Job, Outcome
+from parfem._drivers.problems import bind, rank_groups
+from parfem._drivers.steady import run_elasticity, run_modes, run_scalar
+from parfem._drivers.sweep import run_sweep
+from parfem._drivers.transient import run_transient
+from parfem._errors import OutOfMemoryError
+from parfem._fem.planning import Plan, memory_limit
+from parfem._linalg.options import unused_options
+from parfem._mesh.distribute import distribute
+from parfem._mesh.local import LocalMesh
+from parfem._mesh.store import save_mesh
+from parfem._mesh.whole import WholeMesh
+from parfem._output import checkpoint, stored
+from parfem._output.files import atomic_file, jsonable
+from parfem._output.folder import ResultFolder
+from parfem._output.recorder import Recorder
+from parfem._parallel import backend
+from parfem._parallel.journal import Journal
+from parfem._parallel.memory import own_peak_bytes
+from parfem._parallel.together import between_groups, from_root, on_root
+from parfem._physics.base import Physics
+from parfem._physics.elasticity import Elasticity
+from parfem._physics.fields import Field
+from parfem._physics.heat import TransientHeat
+from parfem._physics.modes import Modes
+from parfem._physics.scalar import Scalar
+from parfem._physics.scattering import Scattering
+from parfem._spec import Case
+from parfem._version import __version__
+
+
+def _versions() -> dict[str, str]:
+    petsc = backend.petsc()
+    versions = {"parfem": __version__, "python": platform.python_version()}
+    for name in ("numpy", "scipy", "mpi4py", "petsc4py", "slepc4py"):
+        if name in sys.modules:
+            versions[name] = sys.modules[name].__version__
+    versions["petsc"] = ".".join(map(str, petsc.Sys.getVersion())) + f" {backend.scalar_name(petsc)}"
+    return versions | {"mpi": " ".join(MPI.Get_library_version().split("\n")[0].split(",")[0].split())}
+
+
+def _refuse_excess(physics: Physics, plan: Plan) -> None:
+    limit = memory_limit(physics.mesh, physics.case.solver)
+    if plan.peak_bytes > limit:
+        raise OutOfMemoryError(
+            f"{physics.case.source}: the {plan.method} solver needs about {plan.peak_bytes / 1e9:.3g} GB "
+            f"of memory for {plan.unknowns:,} unknowns, and the limit is {limit / 1e9:.3g} GB. "
+            f'{OutOfMemoryError.ADVICE} To try anyway, set solver.memory_limit = "none".'
+        )
+
+
+def _drive(physics: Physics, job: Job, group: int, groups: int) -> Outcome:
+    match physics:
+        case Scattering():
+            return run_sweep(physics, job, group, groups)
+        case TransientHeat():
+            return run_transient(physics, job)
+        case Scalar():
+            return run_scalar(physics, job)
+        case Elasticity():
+            return run_elasticity(physics, job)
+    assert isinstance(physics, Modes)
+    return run_modes(physics, job)
+
+
+def open_folder(path: Path, comm: MPI.Comm) -> ResultFolder:
+    """Find out, before any work, whether the output can be written. Collective."""
+    folder = ResultFolder(path)
+    on_root(comm, folder.check_writable)
+    return folder
+
+
+def _begin(
+    folder: ResultFolder, case: Case, whole: WholeMesh, run: dict[str, Any], restart: bool, journal: Journal
+) -> tuple[Path, dict[str, Any]] | None:
+    """On rank 0: open the folder, and return the checkpoint to go on from."""
+    folder.open()
+    latest = folder.latest_checkpoint() if restart else None
+    resumed = (latest.parent, checkpoint.read_checkpoint(latest, run)) if latest else None
+    if restart and not resumed:
+        journal.note("there is no checkpoint, so the run starts from the beginning")
+    if folder.has_unfinished_work and not restart:
+        journal.warn(f"{folder.path} holds an unfinished run, which --restart would have resumed.")
+    folder.begin(resumed is not None)
+    with atomic_file(folder.stage / "resolved-case.toml") as file:
+        file.write(to_toml(case.document).encode(errors="backslashreplace"))
+    if case.output.fields:
+        (folder.stage / stored.MESH).parent.mkdir(exist_ok=True)
+        with atomic_file(folder.stage / stored.MESH, durable=True) as file:
+            save_mesh(file, whole)
+    return resumed
+
+
+def _group_mesh(whole: WholeMesh | None, world: MPI.Intracomm, own: MPI.Intracomm) -> LocalMesh:
+    """Give each group of ranks its own copy of the mesh."""
+    leaders = world.Split(0 if own.rank == 0 else MPI.UNDEFINED)
+    if leaders != MPI.COMM_NULL:
+        whole = leaders.bcast(whole)
+        leaders.Free()
+    with between_groups(world, own):
+        return distribute(whole, own)
+
+
+def _summary(physics: Physics, job: Job, outcome: Outcome, groups: int) -> dict[str, Any]:
+    journal, peaks = job.journal, job.world.allgather(own_peak_bytes())
+    if unused := unused_options(backend.options()):
+        journal.warn(f"These PETSc options were unused: {' '.join(unused)}. Check their spelling.")
+    for warnings in job.world.allgather(journal.warnings):
+        for warning in warnings:
+            journal.warn(warning)
+    summary = {
+        "format": stored.FORMAT,
+        "problem": physics.case.problem,
+        "ranks": job.world.size,
+        "order": physics.order,
+        "cells": physics.mesh.census.cells,
+        "unknowns": job.plan.unknowns,
+        "solver": asdict(outcome.convergence) | {"plan": str(job.plan)},
+        "seconds": journal.seconds | {"total": journal.elapsed},
+        "peak_memory_bytes": sum(peaks),
+        "peak_memory_bytes_by_rank": peaks,
+        "forecast_memory_bytes": round(groups * job.plan.peak_bytes),
+        **outcome.results,
+        "warnings": journal.warnings,
+        "space": {"components": physics.components, "map_order": physics.mesh.map_order},
+        "solutions": outcome.solutions,
+        "case": physics.case.document,
+        "versions": _versions(),
+    }
+    return job.world.bcast(jsonable(summary))
+
+
+def run_case(
+    case: Case,
+    whole: WholeMesh | None,
+    world: MPI.Intracomm,
+    journal: Journal,
+    folder: ResultFolder | None,
+    *,
+    restart: bool = False,
+    keep_fields: bool = False,
+    mesh: LocalMesh | None = None,
+) -> tuple[dict[str, Any], list[Field]]:
+    """Solve on the mesh that rank 0 holds, or on `mesh` if that is already shared out.
+
+    Returns the results, and with `keep_fields` the fields that were not written to the folder.
+    """
+    groups = rank_groups(case, world.size)
+    group = world.rank * groups // world.size
+    case = replace(case, solver=replace(case.solver, rank_groups=groups))
+    with ExitStack() as cleanup:
+        with journal.stage("mesh"):
+            if groups > 1:
+                mesh = _group_mesh(whole, world, world.Split(group))
+            mesh = mesh or distribute(whole, world)
+        with between_groups(world, mesh.comm):
+            physics = bind(case, mesh, journal)
+            plan = physics.plan()
+            _refuse_excess(physics, plan)
+        journal.note(
+            f"{mesh.census.cells:,} cells, order {physics.order}, {plan.unknowns:,} unknowns, "
+            f"{world.size} rank{'s' * (world.size > 1)}; solver: {plan}"
+        )
+        run, resumed = checkpoint.identity(case, mesh.census.fingerprint, physics.order), None
+        if folder:
+            cleanup.callback(folder.close)
+            with journal.stage("output"):
+                resumed = from_root(world, lambda: whole and _begin(folder, case, whole, run, restart, journal))
+        stage = folder.stage if folder and case.output.fields else None
+        job = Job(world, plan, journal, folder, Recorder(stage, keep_fields and groups == 1), run, resumed)
+        outcome = _drive(physics, job, group, groups)
+        on_root(world, lambda: job.recorder.index(outcome.solutions))
+        summary = _summary(physics, job, outcome, groups)
+        if folder:
+            on_root(world, lambda: folder.publish(summary))
+    return summary, job.recorder.kept

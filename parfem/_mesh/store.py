@@ -1,0 +1,38 @@
+"""The mesh as a result folder keeps it: a NumPy archive without pickles."""
+
+import json
+from dataclasses import fields
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+
+from parfem._errors import InputError
+from parfem._mesh.whole import Group, WholeMesh
+
+FORMAT = 1
+_ARRAYS = ("vertices", "cells", "cell_tags", "curved", "curved_nodes", "cell_faces", "face_cells", "bodies")
+
+
+def save_mesh(file: BinaryIO, mesh: WholeMesh) -> None:
+    """Write the archive."""
+    labels = [part.name for part in fields(Group) if part.name != "members"]
+    groups = [{label: getattr(group, label) for label in labels} for group in mesh.groups]
+    header = {"format": FORMAT, "source": mesh.source, "order": mesh.order, "groups": groups}
+    arrays = {name: getattr(mesh, name) for name in _ARRAYS}
+    arrays |= {f"group_{number}": group.members for number, group in enumerate(mesh.groups)}
+    np.savez(file, header=np.array(json.dumps(header, default=np.generic.item)), **arrays)
+
+
+def load_mesh(path: Path) -> WholeMesh:
+    """Read the archive."""
+    with np.load(path) as archive:
+        header = json.loads(str(archive["header"]))
+        if header["format"] > FORMAT:
+            raise InputError(f"{path} was written by a later parfem; upgrade to read it.")
+        groups = tuple(
+            Group(members=archive[f"group_{number}"], **labels)
+            for number, labels in enumerate(header["groups"])
+        )
+        arrays = {name: archive[name] for name in _ARRAYS}
+    return WholeMesh(header["source"], header["order"], groups=groups, **arrays)

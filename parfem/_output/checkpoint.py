@@ -1,0 +1,50 @@
+"""The record from which a run resumes, and the check that it is the same run."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from parfem._errors import InputError
+from parfem._output.files import jsonable, write_json
+from parfem._output.folder import CHECKPOINT
+from parfem._spec import Case
+
+FORMAT = 1
+
+
+def identity(case: Case, fingerprint: str, order: int) -> dict[str, Any]:
+    """Return all that stored work depends on. The solver, the end time and the waves may change."""
+    document = case.document
+    parts = {"problem": case.problem, "the mesh": fingerprint, "order": order}
+    parts |= {table: document.get(table, []) for table in ("region", "boundary")}
+    keys = {
+        "time": ("step", "theta", "initial"),
+        "exterior": ("center", "semi_axes", "degree"),
+        "output": ("probes", "fields", "far_field", "pattern", "plane"),
+    }
+    for table, names in keys.items():
+        parts |= {f"{table}.{name}": document.get(table, {}).get(name) for name in names}
+    return jsonable(parts)
+
+
+def write_checkpoint(stage: Path, run: dict[str, Any], progress: dict[str, Any]) -> None:
+    """Commit the files that `progress` names, which must be on disk already."""
+    (stage / CHECKPOINT).parent.mkdir(exist_ok=True)
+    write_json(stage / CHECKPOINT, {"format": FORMAT, "identity": run, "progress": progress})
+
+
+def read_checkpoint(path: Path, run: dict[str, Any]) -> dict[str, Any]:
+    """Return the progress, or refuse a checkpoint of another run."""
+    cure = "Restore the case, or start anew without --restart or in another folder."
+    try:
+        record = json.loads(path.read_text(encoding="utf-8"))
+        version = record["format"]
+        if version > FORMAT:
+            raise InputError(f"{path} has format {version}, from a later parfem; upgrade to use it.")
+        changed = [key for key, value in record["identity"].items() if run.get(key) != value]
+        progress = record["progress"]
+    except (ValueError, KeyError, TypeError, AttributeError):
+        raise InputError(f"{path} is damaged. Start anew without --restart.") from None
+    if changed:
+        raise InputError(f"Cannot restart from {path}: {', '.join(changed)} changed since then. {cure}")
+    return progress

@@ -1,0 +1,82 @@
+"""Reading a result folder."""
+
+import json
+import zipfile
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from mpi4py import MPI
+
+from parfem._errors import InputError
+from parfem._fem.space import Space
+from parfem._mesh.distribute import distribute
+from parfem._mesh.store import load_mesh
+from parfem._mesh.whole import WholeMesh
+from parfem._output.arrays import read_solution
+from parfem._output.folder import RESULTS
+from parfem._parallel.together import from_root, on_root
+from parfem._physics.fields import Field
+
+FORMAT = 1
+MESH = "solutions/mesh.npz"
+
+
+def read_summary(folder: Path) -> dict[str, Any]:
+    """Return a folder's results.json."""
+    path = folder / RESULTS
+    try:
+        summary = json.loads(path.read_text(encoding="utf-8"))
+        version = int(summary["format"])
+    except OSError:
+        raise InputError(
+            f"{folder} holds no finished result: it has no {RESULTS}. "
+            "Name the output folder of a `parfem run` that succeeded."
+        ) from None
+    except (ValueError, KeyError, TypeError):
+        raise InputError(f"{path} is damaged, or is not parfem's. Run the case again.") from None
+    if version > FORMAT:
+        raise InputError(f"{path} has format {version}, from a later parfem; upgrade to read it.")
+    return summary
+
+
+class StoredResult:
+    """A finished result, read on any number of ranks. Every call is collective."""
+
+    def __init__(self, folder: Path, comm: MPI.Intracomm) -> None:
+        self.folder, self.comm = folder, comm
+        self.summary = from_root(comm, lambda: read_summary(folder))
+        #: One entry for each stored field.
+        self.records: list[dict[str, Any]] = [r for r in self.summary["solutions"] if "file" in r]
+
+    @cached_property
+    def whole(self) -> WholeMesh | None:
+        """The mesh, on rank 0."""
+        if not self.records:
+            raise InputError(
+                f"{self.folder} holds no fields. Run its case again with output.fields = true."
+            )
+        return on_root(self.comm, self._load_mesh)
+
+    def _load_mesh(self) -> WholeMesh:
+        try:
+            return load_mesh(self.folder / MESH)
+        except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
+            raise InputError(f"{self.folder / MESH} is missing or damaged. Run the case again.") from None
+
+    @cached_property
+    def space(self) -> Space:
+        """The space of the fields."""
+        mesh, layout = distribute(self.whole, self.comm), self.summary["space"]
+        if layout["map_order"] < mesh.map_order:
+            mesh = mesh.with_map_order(layout["map_order"])
+        return Space(mesh, self.summary["order"], layout["components"])
+
+    def field(self, index: int) -> Field:
+        """Read one field."""
+        space, record = self.space, self.records[index]
+        vector, density = read_solution(self.folder / record["file"], space), None
+        if "density" in record:
+            density = from_root(self.comm, lambda: np.load(self.folder / record["density"]))
+        return Field(space, vector, record, density)

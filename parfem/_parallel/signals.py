@@ -1,0 +1,44 @@
+"""Stopping in good order when a scheduler or a user asks."""
+
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from parfem._errors import ParfemError
+
+_received: list[int] = []
+
+
+def remember(number: int, _: object = None) -> None:
+    """A signal handler that only takes note."""
+    _received.append(number)
+
+
+@contextmanager
+def deferring_signals(enabled: bool) -> Iterator[None]:
+    """Within the block, SIGUSR1 and SIGTERM wait for `was_signalled`."""
+    if not enabled or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = {number: signal.signal(number, remember) for number in (signal.SIGUSR1, signal.SIGTERM)}
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler or signal.SIG_DFL)
+        _received.clear()
+
+
+def was_signalled() -> bool:
+    """Whether this rank has been asked to stop."""
+    return bool(_received)
+
+
+class StoppedError(ParfemError):
+    """A signal ended the run after a checkpoint."""
+
+    def __init__(self, where: str) -> None:
+        super().__init__(
+            f"Stopped by a signal {where}, with a checkpoint. Run again with --restart to go on."
+        )
