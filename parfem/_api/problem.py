@@ -39,7 +39,9 @@ class Problem:
 
     def __init__(self, problem: str, mesh: Mesh, **keys: Any) -> None:
         if not isinstance(mesh, Mesh):
-            raise InputError("parfem.Problem: give a mesh from parfem.read_mesh or parfem.box_mesh.")
+            raise InputError(
+                "parfem.Problem: give a mesh from parfem.read_mesh or parfem.box_mesh."
+            )
         self._mesh = mesh
         self._document = {"problem": problem, **keys}
 
@@ -65,7 +67,9 @@ class Problem:
     def _physics(self) -> Physics:
         return bind(self._case(), self._mesh._local, Journal(self._mesh._comm))
 
-    def solve(self, folder: Folder = None, *, restart: bool = False, verbose: bool = False) -> Result:
+    def solve(
+        self, folder: Folder = None, *, restart: bool = False, verbose: bool = False
+    ) -> Result:
         """Solve, and write the result to `folder` if one is given."""
         mesh = self._mesh
         journal = Journal(mesh._comm, verbose)
@@ -108,13 +112,17 @@ def _solve(
     if restart and path is None:
         raise InputError("restart=True needs the folder that holds the checkpoint.")
     folder = None if path is None else open_folder(Path(path), comm)
-    summary, fields = run_case(case, whole, comm, journal, folder, restart=restart, keep_fields=True, mesh=mesh)
+    summary, fields = run_case(
+        case, whole, comm, journal, folder, restart=restart, keep_fields=True, mesh=mesh
+    )
     if path is not None and case.output.fields:
         return load(path, comm=comm)
 
     def field(index: int) -> Field:
         if len(fields) != len(summary["solutions"]):
-            raise InputError("This run did not keep its fields; give a folder, with output.fields on.")
+            raise InputError(
+                "This run did not keep its fields; give a folder, with output.fields on."
+            )
         return fields[index]
 
     return Result(summary, field)
@@ -134,4 +142,6 @@ def run(
     journal = Journal(comm, verbose)
     parsed = from_root(comm, lambda: load_case(Path(case), overrides))
     load_petsc(parsed)
-    return _solve(parsed, read_case_mesh(parsed, comm, journal), None, comm, journal, folder, restart)
+    return _solve(
+        parsed, read_case_mesh(parsed, comm, journal), None, comm, journal, folder, restart
+    )

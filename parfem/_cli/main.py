@@ -34,7 +34,9 @@ def _count(text: str) -> int:
 
 
 def _parser() -> argparse.ArgumentParser:
-    parser = _Parser(prog="parfem", description="Finite elements on tetrahedra, under MPI.", allow_abbrev=False)
+    parser = _Parser(
+        prog="parfem", description="Finite elements on tetrahedra, under MPI.", allow_abbrev=False
+    )
     parser.add_argument("--version", action="version", version=f"parfem {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
@@ -45,15 +47,33 @@ def _parser() -> argparse.ArgumentParser:
         return own
 
     run = command("run", "solve a case; PETSc's options may follow --", "CASE")
-    run.add_argument("-o", "--output", metavar="DIR", type=Path, help="default: NAME-results beside NAME.toml")
-    run.add_argument("--restart", action="store_true", help="go on from DIR's checkpoint, if it has one")
+    run.add_argument(
+        "-o", "--output", metavar="DIR", type=Path, help="default: NAME-results beside NAME.toml"
+    )
+    run.add_argument(
+        "--restart", action="store_true", help="go on from DIR's checkpoint, if it has one"
+    )
     check = command("check", "validate a case with its mesh, and forecast its size", "CASE")
-    check.add_argument("--ranks", type=_count, help="forecast for this many ranks; default: those running")
+    check.add_argument(
+        "--ranks", type=_count, help="forecast for this many ranks; default: those running"
+    )
     for own in (run, check):
-        own.add_argument("--set", action="append", default=[], metavar="KEY=VALUE", help="override a key of the case")
+        own.add_argument(
+            "--set",
+            action="append",
+            default=[],
+            metavar="KEY=VALUE",
+            help="override a key of the case",
+        )
     info = command("info", "describe a mesh", "MESH")
     compare = command("compare", "measure the difference of two results", "DIR_A", "DIR_B")
-    compare.add_argument("-o", "--output", metavar="DIR", type=Path, help="for the field A - B; default: DIR_A/difference")
+    compare.add_argument(
+        "-o",
+        "--output",
+        metavar="DIR",
+        type=Path,
+        help="for the field A - B; default: DIR_A/difference",
+    )
     for own in (check, info, compare):
         own.add_argument("--json", action="store_true", help="print JSON")
     plot = command("plot", "draw pictures of a result", "DIR")
@@ -101,7 +121,9 @@ def _report(error: BaseException) -> int:
     elif launcher_rank() == 0:
         print(text, file=sys.stderr, flush=True)
     else:
-        time.sleep(1)  # A launcher ends the job at the first exit, perhaps before rank 0 has spoken.
+        time.sleep(
+            1
+        )  # A launcher ends the job at the first exit, perhaps before rank 0 has spoken.
     return status
 
 

@@ -62,15 +62,25 @@ def of_run(summary: dict[str, Any], folder: Path) -> str:
     output, lines = summary["case"]["output"], [""]
     if "time" in summary:
         lines.append(f"At t = {summary['time']:g}")
-    lines += _rows([(key.replace("_", " "), summary[key]) for key in _SINGLE_KEYS if key in summary])
-    for key, label in (("error", "error in"), ("flux", "inflow through"), ("reactions", "reaction on")):
+    lines += _rows(
+        [(key.replace("_", " "), summary[key]) for key in _SINGLE_KEYS if key in summary]
+    )
+    for key, label in (
+        ("error", "error in"),
+        ("flux", "inflow through"),
+        ("reactions", "reaction on"),
+    ):
         lines += _rows([(f"{label} {name}", value) for name, value in summary.get(key, {}).items()])
     if "probes" in summary:
         lines += _at_points("probe at", output["probes"], summary["probes"])
-    lines += _rows([(f"mode {n}, Hz", f) for n, f in enumerate(summary.get("frequencies_hz", ()), 1)])
+    lines += _rows(
+        [(f"mode {n}, Hz", f) for n, f in enumerate(summary.get("frequencies_hz", ()), 1)]
+    )
     lines += _waves(summary.get("waves", []), output)
     seconds, solver = summary["seconds"], summary["solver"]
-    stages = ", ".join(f"{key} {seconds[key]:.1f}" for key in ("mesh", "assembly", "solve", "output"))
+    stages = ", ".join(
+        f"{key} {seconds[key]:.1f}" for key in ("mesh", "assembly", "solve", "output")
+    )
     opens = "; open solution.pvd in ParaView" if output["fields"] else ""
     lines += [
         "",

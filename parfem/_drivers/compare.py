@@ -58,7 +58,12 @@ def _difference(base: Field, other: Field) -> tuple[dict[str, Any], Array]:
         shared = np.isfinite(own + theirs).all(axis=1)
         squares = (np.abs(own[shared] - signs * theirs[shared]) ** 2).sum(axis=2)
         size = (np.abs(own[shared]) ** 2).sum(axis=1)
-        sums += [*squares @ weights[shared], size @ weights[shared], weights[shared].sum(), weights.sum()]
+        sums += [
+            *squares @ weights[shared],
+            size @ weights[shared],
+            weights[shared].sum(),
+            weights.sum(),
+        ]
         peaks = np.maximum(peaks, squares.max(axis=1, initial=0))
     sums = total(comm, sums)
     flips = int("mode" in base.record and sums[1] < sums[0])  # A mode's sign is arbitrary.
@@ -74,7 +79,9 @@ def _difference(base: Field, other: Field) -> tuple[dict[str, Any], Array]:
     return norms, at_nodes.ravel()
 
 
-def compare(first: StoredResult, second: StoredResult, folder: ResultFolder | None) -> dict[str, Any]:
+def compare(
+    first: StoredResult, second: StoredResult, folder: ResultFolder | None
+) -> dict[str, Any]:
     """Measure first less second on the finer one's mesh; store it there as a result. Collective."""
     if first.space.components != second.space.components:
         raise InputError(
@@ -99,12 +106,19 @@ def compare(first: StoredResult, second: StoredResult, folder: ResultFolder | No
             entries.append(labels | norms)
             field = Field(own.space, sign * at_nodes, {"quantity": "difference"} | labels)
             records.append(recorder.store(field, f"difference_{number:04d}"))
-        numbers = {key: max(entry[key] or 0 for entry in entries) for key in ("l2", "max", "relative_l2")}
+        numbers = {
+            key: max(entry[key] or 0 for entry in entries) for key in ("l2", "max", "relative_l2")
+        }
         numbers |= {"overlap": entries[0]["overlap"], "pairs": entries}
         if folder:
-            kept = {key: base.summary[key] for key in ("order", "cells", "unknowns", "space", "case")}
+            kept = {
+                key: base.summary[key] for key in ("order", "cells", "unknowns", "space", "case")
+            }
             summary = {"format": stored.FORMAT, "problem": "difference", **numbers, **kept}
-            summary |= {"of": [first.folder.resolve(), second.folder.resolve()], "solutions": records}
+            summary |= {
+                "of": [first.folder.resolve(), second.folder.resolve()],
+                "solutions": records,
+            }
             on_root(comm, lambda: (recorder.index(records), folder.publish(summary)))
     finally:
         if folder:
@@ -113,7 +127,9 @@ def compare(first: StoredResult, second: StoredResult, folder: ResultFolder | No
 
 
 def _begin(folder: ResultFolder, base: StoredResult) -> None:
-    if (folder.path / RESULTS).exists() and stored.read_summary(folder.path)["problem"] != "difference":
+    if (folder.path / RESULTS).exists() and stored.read_summary(folder.path)[
+        "problem"
+    ] != "difference":
         raise InputError(f"{folder.path} holds a result of its own. Choose another folder with -o.")
     folder.open()
     folder.begin(resumes=False)

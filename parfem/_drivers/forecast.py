@@ -37,7 +37,9 @@ def forecast(case: Case, comm: MPI.Intracomm, ranks: int, journal: Journal) -> d
     physics.check_values()
     peak, limit = groups * plan.peak_bytes, groups * memory_limit(mesh, case.solver)
     if peak > limit:
-        journal.warn(f"The run needs more than the {limit / 1e9:.3g} GB of memory that it may use here.")
+        journal.warn(
+            f"The run needs more than the {limit / 1e9:.3g} GB of memory that it may use here."
+        )
     wavenumbers = len(case.wave.k) if case.wave else 1
     return {
         "problem": case.problem,

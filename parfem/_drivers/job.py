@@ -70,5 +70,7 @@ class Probes:
 
 def warn_of_probes(journal: Journal, points: Array, place: str) -> None:
     """Say which probes have no value."""
-    listed = ", ".join(map(point_text, points[:5])) + (f" and {len(points) - 5} more" * (len(points) > 5))
+    listed = ", ".join(map(point_text, points[:5])) + (
+        f" and {len(points) - 5} more" * (len(points) > 5)
+    )
     journal.warn(f"A probe {place} has no value: {listed}. Probes are in scaled units.")

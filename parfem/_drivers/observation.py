@@ -58,7 +58,9 @@ class Observer:
         """Store each of some waves, given by their numbers among the case's; yield its record."""
         physics, output, comm = self._physics, self._output, self._physics.comm
         exterior, densities = self._coupling.exterior, self._coupling.density(fields)
-        probes, at_sources = np.split(join(comm, self._scattered(0, fields, densities)), [len(output.probes)])
+        probes, at_sources = np.split(
+            join(comm, self._scattered(0, fields, densities)), [len(output.probes)]
+        )
         probes += incident(output.probes)
         if np.isnan(probes).any():
             missing = output.probes[np.isnan(probes).any(axis=1)]
@@ -81,16 +83,24 @@ class Observer:
         surface = exterior.surface
         shared = {
             "nodes_per_wavelength": physics.resolution(incident.k)[0],
-            "exterior": {"center": surface.center, "semi_axes": surface.semi_axes, "degree": exterior.degree},
+            "exterior": {
+                "center": surface.center,
+                "semi_axes": surface.semi_axes,
+                "degree": exterior.degree,
+            },
         }
         self._write_tables(incident, names, fields, densities)
         for n, name in enumerate(names):
             record = {"quantity": "total", "name": name, "k": incident.k}
             record |= {key: values[n] for key, values in columns.items()} | shared
-            field = Field(physics.space, np.ascontiguousarray(fields[:, n]), record, densities[:, n])
+            field = Field(
+                physics.space, np.ascontiguousarray(fields[:, n]), record, densities[:, n]
+            )
             yield self._job.recorder.store(field, name)
 
-    def _write_tables(self, incident: Incident, names: list[str], fields: Array, densities: Array) -> None:
+    def _write_tables(
+        self, incident: Incident, names: list[str], fields: Array, densities: Array
+    ) -> None:
         comm = self._physics.comm
         if self._job.folder is None:
             return
@@ -102,7 +112,11 @@ class Observer:
                 "polar_degrees": np.repeat(self._polar, len(self._azimuth)),
                 "azimuth_degrees": np.tile(self._azimuth, len(self._polar)),
             }
-            patterns = self._coupling.exterior.far_field(directions, densities[:, mine]) if len(mine) else densities[:, :0]
+            patterns = (
+                self._coupling.exterior.far_field(directions, densities[:, mine])
+                if len(mine)
+                else densities[:, :0]
+            )
             for n, pattern in zip(mine, patterns.T, strict=True):
                 table = angles | {"far_field": pattern, "far_field_abs": np.abs(pattern)}
                 write_csv(stage / f"{names[n]}_pattern.csv", table)

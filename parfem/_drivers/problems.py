@@ -2,8 +2,8 @@
 
 from mpi4py import MPI
 
-from parfem._mesh.read import read_mesh
 from parfem._mesh.local import LocalMesh
+from parfem._mesh.read import read_mesh
 from parfem._mesh.whole import WholeMesh
 from parfem._parallel import backend
 from parfem._parallel.journal import Journal

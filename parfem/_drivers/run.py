@@ -47,8 +47,12 @@ def _versions() -> dict[str, str]:
     for name in ("numpy", "scipy", "mpi4py", "petsc4py", "slepc4py"):
         if name in sys.modules:
             versions[name] = sys.modules[name].__version__
-    versions["petsc"] = ".".join(map(str, petsc.Sys.getVersion())) + f" {backend.scalar_name(petsc)}"
-    return versions | {"mpi": " ".join(MPI.Get_library_version().split("\n")[0].split(",")[0].split())}
+    versions["petsc"] = (
+        ".".join(map(str, petsc.Sys.getVersion())) + f" {backend.scalar_name(petsc)}"
+    )
+    return versions | {
+        "mpi": " ".join(MPI.Get_library_version().split("\n")[0].split(",")[0].split())
+    }
 
 
 def _refuse_excess(physics: Physics, plan: Plan) -> None:
@@ -83,7 +87,12 @@ def open_folder(path: Path, comm: MPI.Comm) -> ResultFolder:
 
 
 def _begin(
-    folder: ResultFolder, case: Case, whole: WholeMesh, run: dict[str, Any], restart: bool, journal: Journal
+    folder: ResultFolder,
+    case: Case,
+    whole: WholeMesh,
+    run: dict[str, Any],
+    restart: bool,
+    journal: Journal,
 ) -> tuple[Path, dict[str, Any]] | None:
     """On rank 0: open the folder, and return the checkpoint to go on from."""
     folder.open()
@@ -177,9 +186,13 @@ def run_case(
         if folder:
             cleanup.callback(folder.close)
             with journal.stage("output"):
-                resumed = from_root(world, lambda: whole and _begin(folder, case, whole, run, restart, journal))
+                resumed = from_root(
+                    world, lambda: whole and _begin(folder, case, whole, run, restart, journal)
+                )
         stage = folder.stage if folder and case.output.fields else None
-        job = Job(world, plan, journal, folder, Recorder(stage, keep_fields and groups == 1), run, resumed)
+        job = Job(
+            world, plan, journal, folder, Recorder(stage, keep_fields and groups == 1), run, resumed
+        )
         outcome = _drive(physics, job, group, groups)
         on_root(world, lambda: job.recorder.index(outcome.solutions))
         summary = _summary(physics, job, outcome, groups)

@@ -34,7 +34,9 @@ def run_scalar(physics: Scalar, job: Job) -> Outcome:
             results["indicator"] = np.sqrt(total(physics.comm, indicator @ indicator))
         record = {"quantity": "temperature" if case.problem == "heat" else "u"}
         field = Field(physics.space, solution, record)
-        return Outcome(results, [job.recorder.store(field, "solution", None, cell_data)], convergence)
+        return Outcome(
+            results, [job.recorder.store(field, "solution", None, cell_data)], convergence
+        )
 
 
 def run_elasticity(physics: Elasticity, job: Job) -> Outcome:
@@ -44,7 +46,9 @@ def run_elasticity(physics: Elasticity, job: Job) -> Outcome:
         stresses, peak = physics.stresses(solution)
         probes = Probes(physics.space, physics.case.output.probes, job.journal)(solution)
         results = {
-            "max_displacement": largest(physics.comm, np.linalg.norm(solution.reshape(-1, 3), axis=1)),
+            "max_displacement": largest(
+                physics.comm, np.linalg.norm(solution.reshape(-1, 3), axis=1)
+            ),
             "strain_energy": physics.strain_energy(solution),
             "max_von_mises": peak,
             "reactions": reactions,

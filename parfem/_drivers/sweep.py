@@ -13,7 +13,6 @@ import numpy as np
 from parfem._arrays import Array, batches
 from parfem._drivers.job import Job, Outcome, point_text
 from parfem._drivers.observation import Observer
-from parfem._parallel.signals import StoppedError, deferring_signals, was_signalled
 from parfem._fem.system import Convergence
 from parfem._output.checkpoint import write_checkpoint
 from parfem._output.files import jsonable, write_json
@@ -21,6 +20,7 @@ from parfem._output.folder import CHECKPOINT
 from parfem._output.tables import write_csv
 from parfem._parallel.exchange import anywhere
 from parfem._parallel.journal import Journal
+from parfem._parallel.signals import StoppedError, deferring_signals, was_signalled
 from parfem._parallel.together import between_groups, from_root
 from parfem._physics.coupling import Coupling
 from parfem._physics.incident import Incident
@@ -72,7 +72,9 @@ class _Sweep:
             fields, convergence = coupling.solve(incident)
             with journal.stage("output"):
                 for record in observer.observe(incident, numbers[block], names, fields):
-                    self.records[record["name"]] = stored = jsonable(record | {"solver": asdict(convergence)})
+                    self.records[record["name"]] = stored = jsonable(
+                        record | {"solver": asdict(convergence)}
+                    )
                     job.write(physics.comm, partial(self._commit, stored))
             which = point_text(incident.vectors[0]) if len(names) == 1 else f"{len(names)} at once"
             journal.note(
@@ -119,7 +121,9 @@ def run_sweep(physics: Scattering, job: Job, group: int, groups: int) -> Outcome
         done = count - sum(map(len, missing.values()))
         job.journal.note(f"resumed from the checkpoint with {done} of {count} waves finished")
     surface = physics.enclosure.surface
-    job.journal.note(f"Γ has center {point_text(surface.center)}, semi-axes {point_text(surface.semi_axes)}")
+    job.journal.note(
+        f"Γ has center {point_text(surface.center)}, semi-axes {point_text(surface.semi_axes)}"
+    )
     with deferring_signals(job.folder is not None and count > 1), ExitStack() as cleanup:
         sweep = _Sweep(physics, job, cleanup)
         for turn in batches(len(pending), groups):

@@ -13,16 +13,17 @@ import numpy as np
 from mpi4py import MPI
 
 from parfem._drivers.job import Job, Outcome, Probes
-from parfem._parallel.signals import StoppedError, deferring_signals, was_signalled
 from parfem._errors import InputError
 from parfem._output.arrays import read_solution, write_array, write_solution
 from parfem._output.checkpoint import write_checkpoint
 from parfem._output.folder import CHECKPOINT
 from parfem._output.tables import write_csv
+from parfem._parallel.signals import StoppedError, deferring_signals, was_signalled
 from parfem._parallel.together import from_root
 from parfem._physics import accuracy
 from parfem._physics.fields import Field
-from parfem._physics.heat import State, Stepper, TransientHeat
+from parfem._physics.heat import State, TransientHeat
+from parfem._physics.stepper import Stepper
 
 # A time this close to a multiple of the step, in steps, is that multiple.
 _ON_GRID = 1e-6
@@ -50,7 +51,7 @@ class _March:
 
     def _arrive(self, state: State) -> None:
         self._states.append(state)
-        self._rows.append(np.append(state.time, self._probes(state.values)))
+        self._rows.append([state.time, *self._probes(state.values)[:, 0]])
 
     def _place(self, time: float) -> tuple[int, float]:
         """Return the last multiple of the step up to a time, and what remains."""
@@ -69,7 +70,9 @@ class _March:
             )
         first = self._count + 1 - len(progress["states"])
         for count, name in enumerate(progress["states"], start=first):
-            self._states.append(State(count * self._step, read_solution(folder / name, physics.space)))
+            self._states.append(
+                State(count * self._step, read_solution(folder / name, physics.space))
+            )
         self._rows = list(from_root(physics.comm, lambda: np.load(folder / progress["probes"])))
         solver = progress["solver"]
         self._stepper.system.convergence.record(solver["iterations"], solver["residual"])
@@ -135,15 +138,19 @@ class _March:
             record = {"quantity": "temperature", "time": time, **physics.statistics(state.values)}
             record["probes"] = self._probes(state.values)[:, 0]
             field = Field(physics.space, state.values, record)
-            self._snapshots.append(self._job.recorder.store(field, f"time_{len(self._snapshots):04d}"))
+            self._snapshots.append(
+                self._job.recorder.store(field, f"time_{len(self._snapshots):04d}")
+            )
 
     def run(self) -> Outcome:
         """March to the end."""
-        physics, job, time = self._physics, self._job, self._physics.time
+        job, time = self._job, self._physics.time
         for stop in sorted({*time.save, time.end}):
             if self._place(stop)[0] < self._count:
                 if not self._snapshot(stop):
-                    job.journal.warn(f"time.save has {stop:g}, which the restarted run is already past.")
+                    job.journal.warn(
+                        f"time.save has {stop:g}, which the restarted run is already past."
+                    )
                 continue
             states = self._reach(stop)
             if not self._snapshot(stop):

@@ -6,13 +6,14 @@ from functools import cache
 import numpy as np
 
 from parfem._arrays import Array, adjugate_and_determinant, batches
-from parfem._fem.forms import GRADIENT, Form
+from parfem._element.lagrange import node_count
+from parfem._fem.forms import GRADIENT, VALUE, Form
 from parfem._fem.geometry import cell_patches, gauss_rule, side_patches
 from parfem._fem.space import Space
 
 #: Matrix entries in a batch, so that they and their positions stay in a core's cache.
 BATCH_ENTRIES = 2**16
-_FACTOR_BATCH = 2048
+_FACTOR_BATCH = 4096
 
 
 @cache
@@ -21,6 +22,15 @@ def _reference_matrices(order: int) -> Array:
     rule = gauss_rule(2 * order)
     table = np.concatenate([rule.gradients(order), rule.basis(order)[:, None]], axis=1)
     return np.tensordot(table * rule.weights[:, None, None], table, (0, 0)).swapaxes(1, 2)
+
+
+def _pulled_back(tensor: Array, left: Array, right: Array) -> Array:
+    """Contract (a, x, b, y) with each cell's (p, x, cell) and (q, y, cell), to (cell, a, p, b, q)."""
+    half = np.tensordot(tensor, right, (3, 1))
+    pulled = left[:, 0, None, None, None] * half[:, 0]
+    for x in range(1, left.shape[1]):
+        pulled += left[:, x, None, None, None] * half[:, x]
+    return pulled.transpose(4, 1, 0, 2, 3)
 
 
 class AffineElements:
@@ -34,48 +44,64 @@ class AffineElements:
             covered[places] = True
         covered &= wanted & ~mesh.is_curved
         self.cells = np.flatnonzero(covered)
-        column = np.cumsum(covered) - 1
-        # In a symmetric scalar form the slots (p, q) and (q, p) share their factor.
-        folds = components == 1 and form.is_symmetric
-        every = {(p, q) for _, _, (test, trial, _) in terms for p in test for q in trial}
-        pairs = sorted(pair for pair in every if not folds or pair[0] <= pair[1])
-        reference = _reference_matrices(space.order)
-        #: (pairs of slots, nodes, nodes).
-        self.reference = np.array(
-            [reference[p, q] + (reference[q, p] if folds and p != q else 0) for p, q in pairs]
-        ).reshape(len(pairs), *reference.shape[2:])
-        #: (cells, components, components, pairs of slots).
-        self.factors = np.zeros((len(self.cells), components, components, len(pairs)), form.dtype)
-        corners = mesh.vertices.T[:, mesh.cells[self.cells].T]
-        adjugate, determinant = adjugate_and_determinant(
-            (corners[:, 1:] - corners[:, :1]).transpose(2, 0, 1)
-        )
-        inverse = (adjugate / determinant[:, None, None]).transpose(1, 2, 0)
+        #: For each kind of term, by its test and trial slots: (cell, a, test slot, b, trial slot).
+        self.factors = {
+            (test, trial): np.zeros(
+                (len(self.cells), components, len(test), components, len(trial)), form.dtype
+            )
+            for _, _, (test, trial, _) in terms
+        }
+        self._order, self._components = space.order, components
+        row_of = np.cumsum(covered) - 1
         for weight, places, (test, trial, tensor) in terms:
-            used = [(p, q) for p in test for q in trial if (p, q) in pairs]
-            rows, columns = [test.index(p) for p, _ in used], [trial.index(q) for _, q in used]
-            selection = np.eye(len(pairs))[[pairs.index(pair) for pair in used]]
-            chosen = column[places[covered[places]]]
-            for batch in batches(len(chosen), _FACTOR_BATCH):
-                some = chosen[batch]
-                gradient, value = inverse.take(some, axis=2), np.ones((1, 1, len(some)))
-                right = np.tensordot(
-                    weight * tensor, gradient if trial == GRADIENT else value, (3, 1)
+            chosen = places[covered[places]]
+            for batch in batches(len(chosen), _FACTOR_BATCH // components):
+                corners = mesh.vertices.T.take(mesh.cells.take(chosen[batch], axis=0).T, axis=1)
+                jacobians = (corners[:, 1:] - corners[:, :1]).transpose(2, 0, 1)
+                adjugate, determinant = adjugate_and_determinant(jacobians)
+                maps = {
+                    GRADIENT: adjugate.transpose(1, 2, 0) / determinant,
+                    VALUE: np.ones((1, 1, 1)),
+                }
+                pulled = _pulled_back(
+                    weight * tensor, maps[test] * np.abs(determinant), maps[trial]
                 )
-                left = (gradient if test == GRADIENT else value) * np.abs(determinant[some])
-                pulled = np.einsum("pxc,axbqc->pqabc", left, right)[rows, columns]
-                self.factors[some] += np.tensordot(pulled.transpose(0, 3, 1, 2), selection, (0, 0))
+                self.factors[test, trial][row_of[chosen[batch]]] += pulled
+
+    def _reference(self) -> Array:
+        """Return (pairs of slots, nodes, nodes)."""
+        reference = _reference_matrices(self._order)
+        return np.array(
+            [reference[p, q] for test, trial in self.factors for p in test for q in trial]
+        )
+
+    def _weights(self, batch: slice) -> Array:
+        """Return (cells × components², pairs of slots)."""
+        return np.hstack(
+            [
+                f[batch].swapaxes(2, 3).reshape(-1, f.shape[2] * f.shape[4])
+                for f in self.factors.values()
+            ]
+        )
 
     def matrices(self) -> Iterator[tuple[Array, Array]]:
         """Yield cells and their matrices."""
-        pairs, nodes = self.reference.shape[:2]
-        components = self.factors.shape[1]
-        size = components * nodes
-        reference = self.reference.reshape(pairs, nodes * nodes).astype(self.factors.dtype)
+        components, nodes = self._components, node_count(self._order)
+        size, reference = components * nodes, self._reference().reshape(-1, nodes * nodes)
         for batch in batches(len(self.cells), BATCH_ENTRIES // size**2):
-            blocks = self.factors[batch].reshape(-1, pairs) @ reference
-            blocks = blocks.reshape(-1, components, components, nodes, nodes)
+            blocks = (self._weights(batch) @ reference).reshape(
+                -1, components, components, nodes, nodes
+            )
             yield self.cells[batch], blocks.swapaxes(2, 3).reshape(-1, size, size)
+
+    def diagonals(self) -> Array:
+        """Return the matrices' diagonals, as (cells, components, nodes)."""
+        reference, nodes = _reference_matrices(self._order), node_count(self._order)
+        diagonals = np.zeros((len(self.cells), self._components, nodes))
+        for (test, trial), factors in self.factors.items():
+            table = np.einsum("pqii->pqi", reference[np.ix_(test, trial)])
+            diagonals = diagonals + np.tensordot(np.einsum("capaq->capq", factors), table, 2)
+        return diagonals
 
 
 def quadrature_matrices(space: Space, form: Form, wanted: Array) -> Iterator[tuple[Array, Array]]:

@@ -105,7 +105,9 @@ def _multigrid_plan(costs: Costs, order: int, character: Character, stored: int)
     seconds = costs.multigrid_seconds(order, character.multigrid_solves)
     if factors:
         seconds += costs.direct_seconds(lowest, 20 * character.multigrid_solves)
-    return Plan("multigrid", tuple(orders), factors, peak, seconds, costs.unknowns(order), character)
+    return Plan(
+        "multigrid", tuple(orders), factors, peak, seconds, costs.unknowns(order), character
+    )
 
 
 def _choose(direct: Plan, multigrid: Plan, limit: float) -> Plan:
@@ -144,7 +146,9 @@ def plan_solve(
             f"{mesh.census.source}: order {order} gives {unknowns:,} unknowns, and this PETSc counts "
             f"to {most:,}. Lower the order, or use a PETSc built with 64-bit indices."
         )
-    peak = _shared_bytes(costs, order, character, character.kept_vectors) + costs.factor_bytes(order)
+    peak = _shared_bytes(costs, order, character, character.kept_vectors) + costs.factor_bytes(
+        order
+    )
     peak += costs.matrix_bytes(order, 3 if character.recurs else 1)
     seconds = costs.direct_seconds(order, character.direct_solves)
     direct = Plan("direct", (order,), True, peak, seconds, unknowns, character)

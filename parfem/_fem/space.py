@@ -81,7 +81,9 @@ class Space:
         first_use = np.full(len(keys), table.size)
         np.minimum.at(first_use, table.ravel(), np.arange(table.size))
         is_owned = owners == self.comm.rank
-        by_use = table.ravel()[np.sort(first_use)]
+        is_first = np.zeros(table.size, dtype=bool)
+        is_first[first_use] = True
+        by_use = table.ravel()[np.flatnonzero(is_first)]
         own = by_use[is_owned[by_use]]
         own_starts = offsets(sizes[own])
         #: The first node of each rank, and the total.

@@ -12,17 +12,25 @@ from parfem._arrays import Array, batches, offsets, unique_rows
 from parfem._errors import InputError
 from parfem._fem.space import Space, node_places
 from parfem._linalg.matrix import Layout, index_type
-from parfem._parallel.exchange import Route, anywhere
+from parfem._parallel.exchange import Route
+from parfem._parallel.together import together
 
-_PAIRS_PER_BATCH = 2**17
+_PAIRS_PER_BATCH = 2**16
 
 
-def _runs(starts: Array, counts: Array) -> Array:
-    """Like `concatenated_ranges`, in the narrow type of `starts`."""
-    bounds = offsets(counts).astype(starts.dtype)
-    runs = np.repeat(starts - bounds[:-1], counts)
-    runs += np.arange(bounds[-1], dtype=starts.dtype)
-    return runs
+def _runs(starts: Array, counts: Array, bounds: Array) -> Array:
+    """A faster `concatenated_ranges` for many short runs, none empty, that begin at `bounds`."""
+    runs = np.ones(bounds[-1] + counts[-1], dtype=starts.dtype)
+    runs[0] = starts[0]
+    runs[bounds[1:]] = starts[1:] - starts[:-1] - counts[:-1] + 1
+    return np.cumsum(runs, out=runs)
+
+
+def _repeat_rows(columns: Array, bounds: Array, times: Array) -> Array:
+    """Repeat each row of a CSR pattern; SciPy copies whole rows."""
+    shape = len(times), np.iinfo(columns.dtype).max
+    rows = sparse.csr_matrix((np.empty(len(columns), dtype=bool), columns, bounds), shape)
+    return rows[np.repeat(np.arange(len(times)), times)].indices
 
 
 class Sparsity:
@@ -44,22 +52,10 @@ class Sparsity:
             self._entities = self._entities.take(self._entity_of, axis=1)
         self._touches_foreign = (self._entities >= owned).any(axis=1)
 
-        rows, columns, self._pair_of = self._pair_entities()
-        is_off = columns >= owned
-        self._strides = np.zeros((2, len(self._sizes)), dtype=np.int64)
-        self._bases = np.empty(len(columns) + 1, dtype=np.int64)
-        blocks = []
-        self.entries = 0
-        for block, chosen in enumerate((~is_off, is_off)):
-            bounds = offsets(chosen)[rows]
-            bases, pointers, indices = self._lay_out(space, block, bounds, columns[chosen])
-            self._bases[:-1][chosen] = self.entries + bases
-            self.entries += int(pointers[-1])
-            blocks.append((pointers, indices))
-        self._bases[-1] = self.entries
+        with together(space.comm):
+            self._lay_out(space)
         #: The length of the buffer of values.
         self.buffer_size = self.entries + int(self._place_of.max()) + 1
-        self.layout = Layout(space.comm, width, *blocks)
 
     def _find_guests(self, space: Space) -> None:
         owned, table = self._owned, space.cell_entities
@@ -95,74 +91,80 @@ class Sparsity:
         self._sizes = np.empty(len(self._first_columns), dtype=np.int64)
         self._sizes[numbers] = space.components * np.append(space.entity_sizes, guest_sizes)
 
-    def _pair_entities(self) -> tuple[Array, Array, Array]:
-        """Return the owned rows' entity graph as CSR, and its place for each pair in each cell.
+    def _sorted_pairs(self, narrow: type) -> tuple[sparse.csc_matrix, Array]:
+        """Sort the cells' pairs of entities by row and column, with two transpositions.
 
-        Two transpositions act as counting sorts. They leave equal pairs side by side.
+        Row entity r is stripe r in the diagonal block and stripe owned + r in the other; foreign
+        rows come last. Returns the stripes, with each pair's column entity and its place in the
+        cells' table; and an array of that table's size whose memory is already warm.
         """
+        owned, count = self._owned, len(self._sizes)
         cells, width = self._entities.shape
-        count = len(self._sizes)
-        narrow = np.int32 if cells * width * width < 2**31 else np.int64
-        entities = self._entities.astype(narrow)
         local = np.arange(width, dtype=narrow)
-        uses = sparse.csr_matrix(
-            (np.tile(local, cells), entities.ravel(), width * np.arange(cells + 1, dtype=narrow)),
-            shape=(cells, count),
-        ).tocsc()
-        slots = (uses.indices.astype(narrow) * (width * width) + uses.data)[:, None] + width * local
-        pairs = sparse.csr_matrix(
-            (
-                slots.ravel(),
-                entities.take(uses.indices, axis=0).ravel(),
-                uses.indptr.astype(narrow) * width,
-            ),
-            shape=(count, count),
-        ).tocsc()
-        pair_of = slots.ravel()  # Its memory is warm, and its contents are no longer needed.
-        bounds = pairs.indptr[: self._owned + 1]
-        columns = pairs.indices[: bounds[-1]]
-        is_new = np.ones(len(columns) + 1, dtype=bool)
-        np.not_equal(columns[1:], columns[:-1], out=is_new[1:-1])
-        is_new[bounds] = True
-        numbers = np.cumsum(is_new, dtype=narrow)
-        numbers -= 1
-        for batch in batches(len(columns), _PAIRS_PER_BATCH):
-            pair_of[pairs.data[batch].astype(np.intp)] = numbers[batch]
-        pair_of[pairs.data[len(columns) :]] = numbers[-1]
-        return numbers[bounds], columns.compress(is_new[:-1]), pair_of.reshape(cells, width, width)
+        bounds = width * np.arange(cells + 1, dtype=narrow)
+        entities = self._entities.astype(narrow)
+        uses = sparse.csr_matrix((np.tile(local, cells), entities.ravel(), bounds), (cells, count))
+        uses = uses.tocsc()
+        entities[entities >= owned] = 2 * owned
+        stripes = entities.take(uses.indices, axis=0)
+        off_block = stripes[uses.indptr[owned] :]
+        off_block[off_block < owned] += owned
+        places = (uses.indices.astype(narrow) * width**2 + uses.data)[:, None] + width * local
+        by_column = (places.ravel(), stripes.ravel(), uses.indptr.astype(narrow) * width)
+        return sparse.csr_matrix(by_column, (count, 2 * owned + 1)).tocsc(), places.ravel()
 
-    def _lay_out(
-        self, space: Space, block: int, bounds: Array, columns: Array
-    ) -> tuple[Array, Array, Array]:
-        """Expand one block's entity graph: each pair's first position, and the CSR of unknowns."""
-        index = index_type()
-        heights, widths = self._sizes[: self._owned], self._sizes.take(columns)
-        along = offsets(widths)
-        lengths = self._strides[block, : self._owned] = np.diff(along[bounds])
-        starts = offsets(lengths * heights)
-        if anywhere(space.comm, 4 * starts[-1] > np.iinfo(index).max * 3):
+    def _lay_out(self, space: Space) -> None:
+        """Walk the stripes in batches: give each pair its first position, and list the columns."""
+        owned, index = self._owned, index_type()
+        cells, width = self._entities.shape
+        most = cells * len(self._place_of) ** 2
+        narrow = np.int32 if most < 2**31 - 2**10 else np.int64
+        pairs, bases = self._sorted_pairs(narrow)
+        sizes, first_columns = self._sizes.astype(narrow), self._first_columns.astype(index)
+        heights, lengths = np.tile(self._sizes[:owned], 2), np.zeros(2 * owned, dtype=np.int64)
+        indices = np.empty(most, dtype=index)  # Only the part that is filled takes memory.
+        self.entries = 0
+        for batch in batches(2 * owned, _PAIRS_PER_BATCH * owned // (cells * width**2 + 1) + 1):
+            bounds = pairs.indptr[batch.start : batch.stop + 1]
+            own, bounds = slice(bounds[0], bounds[-1]), bounds - bounds[0]
+            if not bounds[-1]:
+                continue
+            columns = pairs.indices[own].astype(np.intp)
+            is_new = np.ones(len(columns) + 1, dtype=bool)
+            np.not_equal(columns[1:], columns[:-1], out=is_new[1:-1])
+            is_new[bounds] = True
+            widths, is_new = sizes.take(columns), is_new[:-1]
+            ends = np.cumsum(widths * is_new, dtype=narrow)
+            along, marks = ends - widths, np.where(bounds > 0, ends[bounds - 1], 0)
+            lengths[batch] = np.diff(marks)
+            starts = self.entries + offsets(lengths[batch] * heights[batch])
+            shifts = (starts - marks)[:-1].astype(narrow)
+            bases[pairs.data[own].astype(np.intp)] = along + np.repeat(shifts, np.diff(bounds))
+            distinct = np.flatnonzero(is_new)
+            listed = first_columns.take(columns.take(distinct))
+            if not self._is_flat:
+                listed = _runs(listed, widths.take(distinct), along.take(distinct))
+                listed = _repeat_rows(listed, marks, heights[batch])
+            indices[self.entries : starts[-1]] = listed
+            self.entries = int(starts[-1])
+        if self.entries > np.iinfo(index).max:
             raise InputError(
                 "One rank's matrix has more entries than PETSc's indices can count. "
                 "Use more ranks, or a PETSc built with 64-bit indices."
             )
-        firsts = self._first_columns.astype(index).take(columns)
-        if self._is_flat:
-            return along[:-1], starts.astype(index), firsts
-        bases = along[:-1] + np.repeat(starts[:-1] - along[bounds[:-1]], np.diff(bounds))
-        indices = np.empty(starts[-1], dtype=index)
-        for batch in batches(self._owned, _PAIRS_PER_BATCH * self._owned // (starts[-1] + 1) + 1):
-            own = slice(bounds[batch.start], bounds[batch.stop])
-            shared_columns = _runs(firsts[own], widths[own])
-            row_starts = np.repeat(along[bounds[batch]] - along[own.start], heights[batch])
-            picks = _runs(row_starts, np.repeat(lengths[batch], heights[batch]))
-            shared_columns.take(
-                picks, out=indices[starts[batch.start] : starts[batch.stop]], mode="clip"
-            )
-        return bases, offsets(np.repeat(lengths, heights)).astype(index), indices
+        bases[pairs.data[pairs.indptr[2 * owned] :]] = self.entries
+        self._bases = bases.reshape(cells, width, width)
+        self._strides = np.zeros((2, len(sizes)), dtype=np.int64)
+        self._strides[:, :owned] = lengths.reshape(2, owned)
+        pointers = [
+            offsets(np.repeat(s[:owned], heights[:owned])).astype(index) for s in self._strides
+        ]
+        blocks = np.split(indices[: self.entries], [pointers[0][-1]])
+        self.layout = Layout(space.comm, space.components, *zip(pointers, blocks, strict=True))
 
     def positions(self, cells: Array) -> Array:
         """Return where the entries of some cells' matrices lie in the buffer of values."""
-        bases = self._bases.take(self._pair_of.take(cells, axis=0))
+        bases = self._bases.take(cells, axis=0).astype(np.intp)
         if self._is_flat:
             return bases
         entity_of, place_of = self._entity_of, self._place_of

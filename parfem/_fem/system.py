@@ -18,6 +18,7 @@ from parfem._fem.operator import ElementOperator
 from parfem._fem.planning import Plan
 from parfem._fem.space import Space
 from parfem._linalg.direct import SingularMatrixError
+from parfem._linalg.matrix import Operator
 from parfem._linalg.subspace import LinearMap
 from parfem._parallel.exchange import anywhere, norms
 from parfem._parallel.journal import Journal
@@ -104,6 +105,11 @@ class LinearSystem(AbstractContextManager["LinearSystem"]):
     def _border(self) -> ElementOperator:
         return self._border_of(self._form, self.plan.character.recurs)
 
+    @property
+    def operator(self) -> Operator:
+        """The constrained matrix, assembled or not."""
+        return self._levels.operator
+
     def __matmul__(self, vectors: Array) -> Array:
         return self._levels.operator @ vectors
 
@@ -149,7 +155,9 @@ class LinearSystem(AbstractContextManager["LinearSystem"]):
         if self.plan.method == "direct":
             return self._prepared().precondition(residuals)
         corrections = self._prepared().precondition(self.without_fixed(residuals))
-        corrections[self.fixed] = (residuals[self.fixed].T / self._levels.operator.diagonal[self.fixed]).T
+        corrections[self.fixed] = (
+            residuals[self.fixed].T / self._levels.operator.diagonal[self.fixed]
+        ).T
         return corrections
 
     def fall_back(self) -> bool:
@@ -169,22 +177,28 @@ class LinearSystem(AbstractContextManager["LinearSystem"]):
 
     def solve(self, load: Array, values: Array) -> Array:
         """Solve for a load and the values of the fixed unknowns."""
-        solution = self.solve_free(self.without_fixed(load + self.imposing(values)))
+        rhs = self.without_fixed(load + self.imposing(values))
+        solution, _, relative = self._solve_free(rhs, self.settings.rtol)
+        self.convergence.record(0, relative)
         solution[self.fixed] = values
         return solution
 
-    def solve_free(self, rhs: Array) -> Array:
-        """Solve for a right-hand side that is zero at the fixed unknowns."""
+    def correction(self, residual: Array, rtol: float) -> tuple[Array, Array]:
+        """Solve for a residual that is zero at the fixed unknowns; also return the product."""
+        return self._solve_free(residual, rtol)[:2]
+
+    def _solve_free(self, rhs: Array, rtol: float) -> tuple[Array, Array, float]:
         with self.journal.stage("solve"):
             try:
-                return self._refine(rhs)
+                return self._refine(rhs, rtol)
             except StalledError:
                 if not self.fall_back():
                     raise
-            return self._refine(rhs)
+            return self._refine(rhs, rtol)
 
-    def _refine(self, rhs: Array) -> Array:
-        comm, rtol = self.space.comm, self.settings.rtol
+    def _refine(self, rhs: Array, rtol: float) -> tuple[Array, Array, float]:
+        """Aim at `rtol`, and insist on the case's. Returns x, A x and the relative residual."""
+        comm = self.space.comm
         solution, residual, iterations = np.zeros_like(rhs), rhs, 0
         scale = float(norms(comm, rhs))
         if not np.isfinite(scale):
@@ -201,10 +215,10 @@ class LinearSystem(AbstractContextManager["LinearSystem"]):
                 previous, relative = relative, float(norms(comm, residual)) / scale
             if not relative < previous / 2:
                 break
-        if not relative <= rtol:
+        if not relative <= max(rtol, self.settings.rtol):
             self._excuse(solution, relative, scale, iterations)
-        self.convergence.record(iterations, relative)
-        return solution
+        self.convergence.record(iterations, 0.0)
+        return solution, rhs - residual, relative
 
     def _excuse(self, solution: Array, relative: float, scale: float, iterations: int) -> None:
         """Accept a residual that rounding explains; raise for any other."""

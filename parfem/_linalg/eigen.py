@@ -14,53 +14,54 @@ from parfem._parallel.exchange import total
 
 # Eigenvalues closer than this, relatively, are one repeated eigenvalue.
 _SAME = 1e-9
+# A search for a missed eigenvalue needs this accuracy only to tell that there is none.
+_SCOUTING_TOLERANCE = 1e-3
+_SPARE_VECTORS = 8
 
 
 class EigenSolver:
     """Solves A x = λ M x for positive definite A. M may vanish on the fixed unknowns."""
 
-    def __init__(
-        self, matrix: Matrix, mass: Matrix, factor: Factorisation, free: int, rtol: float
-    ) -> None:
-        self._matrix, self._mass, self._factor = matrix, mass, factor
-        self._free, self._rtol = free, rtol
+    def __init__(self, matrix: Matrix, mass: Matrix, factor: Factorisation, free: int) -> None:
+        self._mass, self._free = mass, free
         self.iterations = 0
+        self._eps = eps = slepc().EPS().create(matrix.comm)
+        eps.setOperators(matrix.mat, mass.mat)
+        eps.setProblemType(slepc().EPS.ProblemType.GHEP)
+        eps.getST().setType("sinvert")
+        eps.getST().setKSP(factor.ksp)
+        eps.setTarget(0.0)
+        eps.setWhichEigenpairs(slepc().EPS.Which.TARGET_MAGNITUDE)
 
     def lowest(
-        self, count: int, known: Array, start: Callable[[int], Array]
+        self, count: int, known: Array, start: Callable[[int], Array], rtol: float
     ) -> tuple[Array, Array]:
         """Return eigenvalues and M-orthonormal columns, apart from the `known` eigenvectors.
 
         A Krylov space holds one vector of a repeated eigenvalue, but for rounding. So the search
         goes on, from new vectors `start(n)`, until what remains lies above what was found.
         """
-        values, vectors = self._search(count, known, start(0))
-        for attempt in range(1, self._free - known.shape[1] - len(values) + 1):
-            ceiling = np.sort(values)[count - 1]
-            if known.shape[1] + len(values) == self._free:
+        values, vectors = self._search(count, known, start(0), rtol)
+        while known.shape[1] + len(values) < self._free:
+            ceiling, found = np.sort(values)[count - 1], np.hstack([known, vectors])
+            more, shapes = self._search(1, found, start(len(values)), _SCOUTING_TOLERANCE)
+            if more.min() > ceiling * (1 + 10 * _SCOUTING_TOLERANCE):
                 break
-            more, shapes = self._search(1, np.hstack([known, vectors]), start(attempt))
+            more, shapes = self._search(1, found, shapes[:, 0], rtol)
             if more.min() > ceiling * (1 - _SAME):
                 break
             values, vectors = np.append(values, more), np.hstack([vectors, shapes])
         order = np.argsort(values)[:count]
         return values[order], vectors[:, order]
 
-    def _search(self, count: int, deflated: Array, start: Array) -> tuple[Array, Array]:
-        vecs = [
-            new_vec(self._matrix.comm, column, 3) for column in (self._factor.solve(self._mass @ start), *deflated.T)
-        ]
-        eps = slepc().EPS().create(self._matrix.comm)
+    def _search(
+        self, count: int, deflated: Array, start: Array, rtol: float
+    ) -> tuple[Array, Array]:
+        eps, room = self._eps, self._free - deflated.shape[1]
+        vecs = [new_vec(self._mass.comm, column, 3) for column in (start, *deflated.T)]
         try:
-            eps.setOperators(self._matrix.mat, self._mass.mat)
-            eps.setProblemType(slepc().EPS.ProblemType.GHEP)
-            eps.getST().setType("sinvert")
-            eps.getST().setKSP(self._factor.ksp)
-            eps.setTarget(0.0)
-            eps.setWhichEigenpairs(slepc().EPS.Which.TARGET_MAGNITUDE)
-            room = self._free - deflated.shape[1]
-            eps.setDimensions(count, max(min(max(2 * count, count + 11), room), count + 1))
-            eps.setTolerances(self._rtol)
+            eps.setDimensions(count, max(min(2 * count + _SPARE_VECTORS, room), count + 1))
+            eps.setTolerances(rtol)
             eps.setInitialSpace(vecs[:1])
             eps.setDeflationSpace(vecs[1:])
             with default_options({}):
@@ -73,17 +74,21 @@ class EigenSolver:
                     f"The eigenvalue iteration stalled with {found} of {count} modes. "
                     "Ask for fewer with modes.count, or raise solver.rtol."
                 )
-            values, vectors = np.empty(found), np.empty((self._matrix.size, found))
+            values, vectors = np.empty(found), np.empty((self._mass.size, found))
             for index in range(found):
                 values[index] = eps.getEigenpair(index, vecs[0]).real
                 vectors[:, index] = self._real(vecs[0].array_r)
         finally:
-            for petsc_object in (eps, *vecs):
-                petsc_object.destroy()
+            for vec in vecs:
+                vec.destroy()
         return values, vectors
 
     def _real(self, vector: Array) -> Array:
         """Turn an eigenvector so that it is real, and give it unit mass."""
-        comm = self._matrix.comm
+        comm = self._mass.comm
         real = (vector / np.sqrt(total(comm, vector @ vector))).real
         return real / np.sqrt(total(comm, real @ (self._mass @ real)))
+
+    def close(self) -> None:
+        """Destroy SLEPc's objects, which also empties the factorisation."""
+        self._eps.destroy()

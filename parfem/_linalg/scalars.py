@@ -4,8 +4,7 @@ A real operator takes a complex vector as two real ones. A real build sees a com
 vectors as pairs of real numbers.
 """
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -16,7 +15,7 @@ from parfem._parallel.backend import petsc
 
 def build_is_complex() -> bool:
     """Whether the loaded PETSc computes with complex numbers."""
-    return np.issubdtype(petsc().ScalarType, np.complexfloating)
+    return petsc().ScalarType is not petsc().RealType
 
 
 def working_type(dtype: type) -> type:
@@ -39,7 +38,7 @@ def by_columns(apply: Callable[[Array], Array], vectors: Array, dtype: type) -> 
     if vectors.ndim == 2:
         results = [by_columns(apply, column, dtype) for column in vectors.T]
         return np.array(results).T
-    if dtype is complex or not np.iscomplexobj(vectors):
+    if dtype is complex or vectors.dtype.kind != "c":
         return apply(np.ascontiguousarray(vectors, dtype=dtype))
     result = np.empty_like(vectors)
     result.real = apply(np.ascontiguousarray(vectors.real))
@@ -51,22 +50,17 @@ def through_petsc(
     call: Callable[[Any, Any], object], pair: tuple[Any, Any], vectors: Array, dtype: type
 ) -> Array:
     """Apply `call(source, target)`, a linear map of type `dtype` between two PETSc vectors."""
-    working = working_type(dtype)
 
     def apply(vector: Array) -> Array:
-        result = np.zeros_like(vector)
-        with _lent(pair[0], vector), _lent(pair[1], result):
+        result = np.zeros(len(vector), vector.dtype)
+        pair[0].placeArray(as_petsc(vector))
+        pair[1].placeArray(as_petsc(result))
+        try:
             call(*pair)
+        finally:
+            pair[0].resetArray()
+            pair[1].resetArray()
         return result
 
-    results = by_columns(apply, vectors, working)
-    return results if dtype is complex or np.iscomplexobj(vectors) else results.real
-
-
-@contextmanager
-def _lent(vec: Any, array: Array) -> Iterator[None]:
-    vec.placeArray(as_petsc(array if array.flags.writeable else array.copy()))
-    try:
-        yield
-    finally:
-        vec.resetArray()
+    results = by_columns(apply, vectors, working_type(dtype))
+    return results if dtype is complex or vectors.dtype.kind == "c" else results.real

@@ -11,7 +11,16 @@ from parfem._errors import InputError
 from parfem._mesh.whole import Group, WholeMesh
 
 FORMAT = 1
-_ARRAYS = ("vertices", "cells", "cell_tags", "curved", "curved_nodes", "cell_faces", "face_cells", "bodies")
+_ARRAYS = (
+    "vertices",
+    "cells",
+    "cell_tags",
+    "curved",
+    "curved_nodes",
+    "cell_faces",
+    "face_cells",
+    "bodies",
+)
 
 
 def save_mesh(file: BinaryIO, mesh: WholeMesh) -> None:

@@ -66,7 +66,9 @@ def read_solution(path: Path, space: Space) -> Array:
         try:
             stored = np.load(path, mmap_mode="r")
         except (OSError, ValueError, EOFError) as error:
-            raise InputError(f"{path} is missing or damaged ({error}). Run the case again.") from None
+            raise InputError(
+                f"{path} is missing or damaged ({error}). Run the case again."
+            ) from None
         if stored.shape != shape:
             raise InputError(f"{path} does not belong to its mesh. Run the case again.")
         return space.from_cell_values(np.asarray(stored[space.mesh.cell_ids]))

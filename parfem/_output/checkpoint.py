@@ -40,11 +40,15 @@ def read_checkpoint(path: Path, run: dict[str, Any]) -> dict[str, Any]:
         record = json.loads(path.read_text(encoding="utf-8"))
         version = record["format"]
         if version > FORMAT:
-            raise InputError(f"{path} has format {version}, from a later parfem; upgrade to use it.")
+            raise InputError(
+                f"{path} has format {version}, from a later parfem; upgrade to use it."
+            )
         changed = [key for key, value in record["identity"].items() if run.get(key) != value]
         progress = record["progress"]
     except (ValueError, KeyError, TypeError, AttributeError):
         raise InputError(f"{path} is damaged. Start anew without --restart.") from None
     if changed:
-        raise InputError(f"Cannot restart from {path}: {', '.join(changed)} changed since then. {cure}")
+        raise InputError(
+            f"Cannot restart from {path}: {', '.join(changed)} changed since then. {cure}"
+        )
     return progress

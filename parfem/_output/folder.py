@@ -62,7 +62,9 @@ class ResultFolder:
         with suppress(OSError):  # Some cluster file systems have no locks.
             while not self._try_lock():
                 if time.monotonic() > deadline:
-                    raise ParfemError(f"{self.path} is in use by another run. Choose another with -o.")
+                    raise ParfemError(
+                        f"{self.path} is in use by another run. Choose another with -o."
+                    )
                 time.sleep(0.1)
         if (self.stage / RESULTS).exists():
             self._move_up()
@@ -83,7 +85,9 @@ class ResultFolder:
 
     def latest_checkpoint(self) -> Path | None:
         """Return the newest checkpoint, of an unfinished or a finished run."""
-        return next((f / CHECKPOINT for f in (self.stage, self.path) if (f / CHECKPOINT).exists()), None)
+        return next(
+            (f / CHECKPOINT for f in (self.stage, self.path) if (f / CHECKPOINT).exists()), None
+        )
 
     def begin(self, resumes: bool) -> None:
         """Prepare `stage`, to go on from the latest checkpoint or to start anew."""
@@ -110,9 +114,13 @@ class ResultFolder:
         with suppress(OSError, ValueError, KeyError):
             old = json.loads((self.path / _MANIFEST).read_text())["files"]
         extends = (self.stage / _EXTENDS).exists()
-        kept = [n for n in old if extends and not (n.startswith("checkpoint/") and CHECKPOINT in new)]
+        kept = [
+            n for n in old if extends and not (n.startswith("checkpoint/") and CHECKPOINT in new)
+        ]
         files = sorted({*new, *kept})
-        write_json(self.stage / _MANIFEST, {"files": files, "replaces": sorted(set(old) - set(files))})
+        write_json(
+            self.stage / _MANIFEST, {"files": files, "replaces": sorted(set(old) - set(files))}
+        )
         write_json(self.stage / RESULTS, summary)
         self._move_up()
         shutil.rmtree(self._set_aside, ignore_errors=True)

@@ -63,7 +63,9 @@ class StoredResult:
         try:
             return load_mesh(self.folder / MESH)
         except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
-            raise InputError(f"{self.folder / MESH} is missing or damaged. Run the case again.") from None
+            raise InputError(
+                f"{self.folder / MESH} is missing or damaged. Run the case again."
+            ) from None
 
     @cached_property
     def space(self) -> Space:

@@ -21,7 +21,9 @@ def deferring_signals(enabled: bool) -> Iterator[None]:
     if not enabled or threading.current_thread() is not threading.main_thread():
         yield
         return
-    before = {number: signal.signal(number, remember) for number in (signal.SIGUSR1, signal.SIGTERM)}
+    before = {
+        number: signal.signal(number, remember) for number in (signal.SIGUSR1, signal.SIGTERM)
+    }
     try:
         yield
     finally:

@@ -81,7 +81,13 @@ class Physics:
     def plan(self, ranks: int | None = None) -> Plan:
         """Choose the solver and forecast its memory."""
         return plan_solve(
-            self.mesh, self.order, self.components, self.form(), self.character(), self.case.solver, ranks
+            self.mesh,
+            self.order,
+            self.components,
+            self.form(),
+            self.character(),
+            self.case.solver,
+            ranks,
         )
 
     @cached_property
@@ -141,7 +147,13 @@ class Physics:
             for value in entry.values.values():
                 if value.varies_in_space:
                     axes = tuple(range(2, 2 + len(value.shape)))
-                    self.highest(places, value, lambda v, a=axes: np.abs(v).sum(a), on_sides, 2 * self.order + 1)
+                    self.highest(
+                        places,
+                        value,
+                        lambda v, a=axes: np.abs(v).sum(a),
+                        on_sides,
+                        2 * self.order + 1,
+                    )
 
     def describe_body(self, body: int) -> str:
         """Name a body by one of its cells and a point."""

@@ -62,7 +62,9 @@ class Coupling:
             if degree != self._degree:
                 self._degree = degree
                 self._on_gamma = SharedSampler(physics.space, sample_points(surface, degree))
-            if not self._on_gamma.found.all() or anywhere(self._comm, (surface.radius(self._hull_points) <= 1).any()):
+            if not self._on_gamma.found.all() or anywhere(
+                self._comm, (surface.radius(self._hull_points) <= 1).any()
+            ):
                 raise InputError(
                     f"{physics.case.source}: the ellipsoid Γ leaves the mesh. Give a smaller "
                     "exterior.semi_axes, or mesh more of the surroundings."
@@ -133,7 +135,9 @@ class Coupling:
             if is_direct:
                 step, count = self._direct_step(residual, min(0.01 * rtol / worst, 1e-3), remaining)
             else:  # The scale is known only once the field on Σ roughly is.
-                step, count = self._multigrid_step(residual, scales * (rtol / 2 if attempt else _ROUGH), remaining)
+                step, count = self._multigrid_step(
+                    residual, scales * (rtol / 2 if attempt else _ROUGH), remaining
+                )
             fields += step
             iterations += count
             with np.errstate(all="ignore"):  # At a resonance the step may hold anything.
@@ -161,7 +165,9 @@ class Coupling:
             return densities - self.density(response(densities))[share]
 
         if self._subspace is None:
-            self._subspace = Subspace(comm, (min(size, 2000) + 32, share.stop - share.start), complex, apply)
+            self._subspace = Subspace(
+                comm, (min(size, 2000) + 32, share.stop - share.start), complex, apply
+            )
         direct = system.precondition(residual)
         rhs = self.density(direct)[share]
         targets = rtol * norms(comm, rhs) + np.finfo(float).tiny

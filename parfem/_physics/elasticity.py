@@ -98,7 +98,9 @@ class Solid(Physics):
 
         def term(region: Region) -> Term:
             varies = any(region.entry.values[key].varies_in_space for key in ("young", "poisson"))
-            return tensor_term(region.cells, GRADIENT, GRADIENT, partial(tensor, region), is_constant=not varies)
+            return tensor_term(
+                region.cells, GRADIENT, GRADIENT, partial(tensor, region), is_constant=not varies
+            )
 
         return Form.of(*map(term, self.regions))
 
@@ -108,7 +110,10 @@ class Solid(Physics):
             return unit_mass(self.mesh, 3)
         densities = [(region.cells, region.entry.values["density"]) for region in self.regions]
         return Form.of(
-            *(mass_term(c, rho, is_constant=not rho.varies_in_space, components=3) for c, rho in densities)
+            *(
+                mass_term(c, rho, is_constant=not rho.varies_in_space, components=3)
+                for c, rho in densities
+            )
         )
 
     def form(self) -> Form:
@@ -172,9 +177,13 @@ class Elasticity(Solid):
         nodal, energy = self.space.cell_values(solution), np.zeros(())
         with together(self.comm):
             for region in self.regions:
-                varies = any(region.entry.values[key].varies_in_space for key in ("young", "poisson"))
+                varies = any(
+                    region.entry.values[key].varies_in_space for key in ("young", "poisson")
+                )
                 exact = not varies and not self.mesh.census.curved_cells
-                for patch in cell_patches(self.mesh, region.cells, 2 * self.order + (-2 if exact else 1), 27):
+                for patch in cell_patches(
+                    self.mesh, region.cells, 2 * self.order + (-2 if exact else 1), 27
+                ):
                     gradients = patch.gradients(self.order, nodal[patch.cells])
                     stress = self._stress_of(region, patch, gradients)
                     energy += np.einsum("cq,cqij,cqij->", patch.weights, stress, gradients) / 2

@@ -42,14 +42,20 @@ def _extremes(points: Array) -> Array:
     if not len(points):
         return points
     directions = np.random.default_rng(0).normal(size=(_SUPPORT_DIRECTIONS, 3))
-    kept = [b.start + np.argmax(directions @ points[b].T, axis=1) for b in batches(len(points), 2048)]
+    kept = [
+        b.start + np.argmax(directions @ points[b].T, axis=1) for b in batches(len(points), 2048)
+    ]
     candidates = points[np.unique(np.concatenate(kept))]
     return candidates[np.unique(np.argmax(directions @ candidates.T, axis=1))]
 
 
 def _squared_radii(points: Array, centres: Array, axes: Array) -> Array:
     weights = 1 / axes**2
-    return weights @ (points**2).T - 2 * (centres * weights) @ points.T + (centres**2 * weights).sum(1, keepdims=True)
+    return (
+        weights @ (points**2).T
+        - 2 * (centres * weights) @ points.T
+        + (centres**2 * weights).sum(1, keepdims=True)
+    )
 
 
 def _best_shape(inner: Array, outer: Array, centre: Array, moves: bool) -> tuple[Array, Array]:
@@ -106,7 +112,9 @@ def enclose(mesh: LocalMesh, hull: Array, inner: Array, wish: Exterior, source: 
     outer = lattice_side_points(mesh, hull, int(np.clip(np.sqrt(2 * _HULL_SAMPLES / faces), 3, 60)))
     centre, axes = wish.center, wish.semi_axes
     if centre is None or axes is None:
-        sparse = lattice_side_points(mesh, hull, int(np.clip(np.sqrt(_HULL_SAMPLES / 8 / faces), 1, 20)))
+        sparse = lattice_side_points(
+            mesh, hull, int(np.clip(np.sqrt(_HULL_SAMPLES / 8 / faces), 1, 20))
+        )
         gathered = comm.gather((_extremes(inner), np.unique(sparse, axis=0)))
         centre, axes = from_root(comm, lambda: _shape(gathered or [], wish, census.bounds))
     if wish.semi_axes is None:
@@ -136,15 +144,24 @@ def enclose(mesh: LocalMesh, hull: Array, inner: Array, wish: Exterior, source: 
     return Enclosure(surface, least, most)
 
 
-def _shape(gathered: list[tuple[Array, Array]], wish: Exterior, bounds: Array) -> tuple[Array, Array]:
+def _shape(
+    gathered: list[tuple[Array, Array]], wish: Exterior, bounds: Array
+) -> tuple[Array, Array]:
     """Return Γ's centre and proportions, from every rank's scatterer and hull points."""
     inner, outer = (np.concatenate(parts) for parts in zip(*gathered, strict=True))
     origin, size = bounds.mean(axis=0), float(np.ptp(bounds, axis=0).min())
     if not len(inner):
-        return origin if wish.center is None else wish.center, np.ptp(bounds, axis=0) / 2 if wish.semi_axes is None else wish.semi_axes
+        return origin if wish.center is None else wish.center, np.ptp(
+            bounds, axis=0
+        ) / 2 if wish.semi_axes is None else wish.semi_axes
     inner = _extremes(inner)
     centre = (inner.min(axis=0) + inner.max(axis=0)) / 2 if wish.center is None else wish.center
     if wish.semi_axes is not None:
         return centre, wish.semi_axes
-    shift, axes = _best_shape((inner - origin) / size, (outer - origin) / size, (centre - origin) / size, wish.center is None)
+    shift, axes = _best_shape(
+        (inner - origin) / size,
+        (outer - origin) / size,
+        (centre - origin) / size,
+        wish.center is None,
+    )
     return origin + _rounded(shift * size, size) if wish.center is None else centre, axes * size

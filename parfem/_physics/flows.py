@@ -75,7 +75,9 @@ def by_group(physics: Physics, flows: Array, at_nodes: Array, only_held: bool) -
     sides_of: dict[str, Array] = {}
     for group in mesh.groups:
         if group.dim == 2 and anywhere(comm, is_reported[group.members].any()):
-            sides_of[group.name] = np.union1d(sides_of.get(group.name, group.members), group.members)
+            sides_of[group.name] = np.union1d(
+                sides_of.get(group.name, group.members), group.members
+            )
     for boundary in boundaries:
         if not boundary.groups and anywhere(comm, len(boundary.sides)):
             sides_of.setdefault(boundary.entry.name, boundary.sides)

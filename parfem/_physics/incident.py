@@ -31,7 +31,9 @@ class Incident:
         if self.kind == "direction":
             return _unit_circle(points @ (self.k * self.vectors.T))
         distances = np.linalg.norm(points[..., None, :] - self.vectors, axis=-1)
-        return _unit_circle(self.k * distances) * (1 / np.where(distances > 0, 4 * np.pi * distances, np.nan))
+        return _unit_circle(self.k * distances) * (
+            1 / np.where(distances > 0, 4 * np.pi * distances, np.nan)
+        )
 
     def derivative(self, points: Array, along: Array) -> Array:
         """Return the derivative along unit vectors, as (..., waves)."""

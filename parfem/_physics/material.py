@@ -74,7 +74,9 @@ class Exchange:
         """Read the entry's keys."""
         values = boundary.entry.values
         if boundary.entry.type == "convection":
-            return Exchange(boundary.sides, _unless_zero(values["h"]), (values["h"], values["ambient"]))
+            return Exchange(
+                boundary.sides, _unless_zero(values["h"]), (values["h"], values["ambient"])
+            )
         return Exchange(boundary.sides, _unless_zero(values.get("alpha")), (values["value"],))
 
     def data(self, patch: Patch, time: float) -> Array:

@@ -50,7 +50,8 @@ class Modes(Solid):
             masses = assembler.values(self.mass(), fixed, keep_diagonal=False)
             stiffnesses = assembler.values(self.stiffness(), fixed)
             mass_unit, stiffness_unit = (
-                float(total(comm, np.abs(values).sum())) / space.size for values in (masses, stiffnesses)
+                float(total(comm, np.abs(values).sum())) / space.size
+                for values in (masses, stiffnesses)
             )
             masses /= mass_unit
             stiffnesses /= stiffness_unit
@@ -89,7 +90,10 @@ class Modes(Solid):
         shapes = shapes.reshape(space.owned_size, len(bodies)) * is_free[:, None]
         if not len(bodies):
             return shapes
-        return shapes @ np.linalg.inv(np.linalg.cholesky(total(self.comm, shapes.T @ (mass @ shapes)))).T
+        return (
+            shapes
+            @ np.linalg.inv(np.linalg.cholesky(total(self.comm, shapes.T @ (mass @ shapes)))).T
+        )
 
     def _elastic_shapes(
         self, shifted: Matrix, mass: Matrix, rigid: Array, is_free: Array, convergence: Convergence
@@ -98,8 +102,9 @@ class Modes(Solid):
         with closing(Factorisation(shifted, self.journal)) as factor:
             self.journal.note("factoring with MUMPS")
             factor.factor()
-            solver = EigenSolver(shifted, mass, factor, free, rtol)
-            values, shapes = solver.lowest(self.case.mode_count - rigid.shape[1], rigid, self._scrambled)
+            with closing(EigenSolver(shifted, mass, factor, free)) as solver:
+                count = self.case.mode_count - rigid.shape[1]
+                values, shapes = solver.lowest(count, rigid, self._scrambled, rtol)
         shapes *= is_free[:, None]
         misses = norms(self.comm, shifted @ shapes - values * (mass @ shapes))
         # A backward error: low modes of a slender part cancel to far below the matrix's entries.

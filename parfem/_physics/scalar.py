@@ -75,11 +75,21 @@ class Scalar(Physics):
 
         def floating() -> Array:
             bodies = mesh.bodies[np.concatenate([np.zeros(0, int), *held])]
-            return np.flatnonzero(total(self.comm, np.bincount(bodies, minlength=mesh.census.bodies)) == 0)
+            return np.flatnonzero(
+                total(self.comm, np.bincount(bodies, minlength=mesh.census.bodies)) == 0
+            )
 
         if len(floating()):
-            held += [m.cells[self.highest(m.cells, m.c, np.abs, False, degree) > 0] for m in self.materials if m.c]
-            held += [e.sides[self.highest(e.sides, e.alpha, np.abs, True, degree) > 0] // 4 for e in self.exchanges if e.alpha]
+            held += [
+                m.cells[self.highest(m.cells, m.c, np.abs, False, degree) > 0]
+                for m in self.materials
+                if m.c
+            ]
+            held += [
+                e.sides[self.highest(e.sides, e.alpha, np.abs, True, degree) > 0] // 4
+                for e in self.exchanges
+                if e.alpha
+            ]
         bodies = floating()
         if len(bodies) and mesh.census.bodies > 1:
             raise InputError(
@@ -91,7 +101,9 @@ class Scalar(Physics):
 
     @cached_property
     def _is_kappa_symmetric(self) -> bool:
-        skews = [self.highest(m.cells, m.kappa, _asymmetry) for m in self.materials if m.kappa.shape]
+        skews = [
+            self.highest(m.cells, m.kappa, _asymmetry) for m in self.materials if m.kappa.shape
+        ]
         return not anywhere(self.comm, any((skew > 1e-14).any() for skew in skews))
 
     def _terms(self, time: float) -> dict[str, list[Term]]:
@@ -110,7 +122,12 @@ class Scalar(Physics):
 
         def advection(cells: Array, beta: Coefficient) -> Term:
             return tensor_term(
-                cells, VALUE, GRADIENT, lambda x: beta(x)[..., None, None, None, :], is_symmetric=False, **traits(beta)
+                cells,
+                VALUE,
+                GRADIENT,
+                lambda x: beta(x)[..., None, None, None, :],
+                is_symmetric=False,
+                **traits(beta),
             )
 
         def mass(places: Array, weight: Coefficient, on_sides: bool) -> Term:
@@ -143,7 +160,9 @@ class Scalar(Physics):
         for m in self.materials:
             if m.c:
                 gain = self.highest(m.cells, m.c, lambda c: np.maximum(-c.real, 0))
-                squares[m.cells] = gain * self.highest(m.cells, m.kappa, partial(_inverse_size, m.kappa))
+                squares[m.cells] = gain * self.highest(
+                    m.cells, m.kappa, partial(_inverse_size, m.kappa)
+                )
         for e in self.exchanges:
             if e.alpha:
                 has_gain |= (self.highest(e.sides, e.alpha, lambda a: -a.real, True) > 0).any()
@@ -159,7 +178,9 @@ class Scalar(Physics):
         """Return the right-hand side of the weak form."""
         data = [m.f for m in self.materials] + [f for e in self.exchanges for f in e.factors]
         with self.journal.stage("assembly"):
-            load = LoadVector(self.space, complex if any(d and d.is_complex for d in data) else float)
+            load = LoadVector(
+                self.space, complex if any(d and d.is_complex for d in data) else float
+            )
             for m in self.materials:
                 if m.f:
                     load.add_coefficient(m.cells, m.f, time)
@@ -229,7 +250,9 @@ class Scalar(Physics):
         with together(self.comm):
             for exchange in self.exchanges:
                 for patch in side_patches(self.mesh, exchange.sides, 2 * self.order + 1):
-                    values = local[self.space.cell_nodes[patch.cells]] @ patch.rule.basis(self.order).T
+                    values = (
+                        local[self.space.cell_nodes[patch.cells]] @ patch.rule.basis(self.order).T
+                    )
                     inflow = (exchange.inflow(patch, values, time) * patch.weights).sum(axis=1)
                     flows[exchange.sides[patch.places], 0] += inflow
         return {name: flow[0] for name, flow in by_group(self, flows, at_nodes, False).items()}
@@ -239,7 +262,9 @@ class Scalar(Physics):
 
         def peak(values: Array) -> complex:
             real = largest(self.comm, values.real)
-            return complex(real, largest(self.comm, values.imag)) if np.iscomplexobj(values) else real
+            return (
+                complex(real, largest(self.comm, values.imag)) if np.iscomplexobj(values) else real
+            )
 
         mean = total(self.comm, self.weights @ solution).item()
         return {"min": 0 - peak(-solution), "max": peak(solution), "mean": mean}

@@ -65,12 +65,18 @@ class Scattering(Physics):
         self._hard = np.setdiff1d(self._open_sides(), self._soft.sides)
         self.clamps = (self._soft, Clamp(self.hull))
         self._scatterers, points = self._find_scatterers()
-        obstacles = lattice_side_points(mesh, np.append(self._soft.sides, self._hard), mesh.map_order)
-        self.enclosure = enclose(mesh, self.hull, np.vstack([points, obstacles]), case.exterior, case.source)
+        obstacles = lattice_side_points(
+            mesh, np.append(self._soft.sides, self._hard), mesh.map_order
+        )
+        self.enclosure = enclose(
+            mesh, self.hull, np.vstack([points, obstacles]), case.exterior, case.source
+        )
         self._check_sources()
         self._indices = np.ones(len(mesh.cells))
         for region in self._scatterers:
-            self._indices[region.cells] = self.highest(region.cells, region.entry.values["index"], np.abs)
+            self._indices[region.cells] = self.highest(
+                region.cells, region.entry.values["index"], np.abs
+            )
 
     def _open_sides(self) -> Array:
         return np.setdiff1d(self.mesh.outer_sides, self.hull)
@@ -85,25 +91,33 @@ class Scattering(Physics):
                 )
             is_inner = ~self.mesh.is_outer.ravel()[boundary.sides]
             if boundary.entry.type == "hard" and anywhere(self.comm, is_inner.any()):
-                raise InputError(f"{label} has cells on both sides. Cut a hard obstacle out of the mesh.")
+                raise InputError(
+                    f"{label} has cells on both sides. Cut a hard obstacle out of the mesh."
+                )
 
     def _find_scatterers(self) -> tuple[list[Region], Array]:
         """Return the regions' cells in which n is not 1, and points that outline them."""
         mesh, regions, points = self.mesh, [], [np.zeros((0, 3))]
         for region in self.regions:
             index = region.entry.values["index"]
-            differs = self.highest(region.cells, index, lambda n: np.abs(n * n - 1), degree=2 * self.order + 1)
+            differs = self.highest(
+                region.cells, index, lambda n: np.abs(n * n - 1), degree=2 * self.order + 1
+            )
             cells = region.cells[differs > _NO_CONTRAST]
             if anywhere(self.comm, len(cells)):
                 regions.append(Region(region.entry, cells))
             with together(self.comm):
                 if index.varies_in_space:
                     for patch in cell_patches(mesh, cells, 3):
-                        points.append(patch.points[np.abs(_contrast(region, patch.points)) > _NO_CONTRAST])
+                        points.append(
+                            patch.points[np.abs(_contrast(region, patch.points)) > _NO_CONTRAST]
+                        )
                 else:
                     points.append(mesh.vertices[np.unique(mesh.cells[cells])])
                     curved = cells[mesh.is_curved[cells]]
-                    points += [p.points.reshape(-1, 3) for p in node_patches(mesh, curved, mesh.map_order)]
+                    points += [
+                        p.points.reshape(-1, 3) for p in node_patches(mesh, curved, mesh.map_order)
+                    ]
         return regions, np.concatenate(points)
 
     def _check_sources(self) -> None:
@@ -127,10 +141,15 @@ class Scattering(Physics):
         def medium(region: Region) -> Term:
             index = region.entry.values["index"]
             return mass_term(
-                region.cells, lambda x: index(x) ** 2, is_constant=not index.varies_in_space, is_complex=index.is_complex
+                region.cells,
+                lambda x: index(x) ** 2,
+                is_constant=not index.varies_in_space,
+                is_complex=index.is_complex,
             )
 
-        background = np.setdiff1d(cells, np.concatenate([cells[:0], *(r.cells for r in self._scatterers)]))
+        background = np.setdiff1d(
+            cells, np.concatenate([cells[:0], *(r.cells for r in self._scatterers)])
+        )
         unit = mass_term(background, lambda x: np.ones(x.shape[:-1]), is_constant=True)
         return Form.of(stiffness), Form.of(unit, *map(medium, self._scatterers))
 
@@ -150,7 +169,9 @@ class Scattering(Physics):
     def resolution(self, k: float) -> tuple[float, dict[int, float]]:
         """Return the nodes per wavelength, and the phase error at each order."""
         wavenumbers = k * self._indices
-        return nodes_per_wavelength(self.mesh, self.order, wavenumbers), phase_errors(self.mesh, wavenumbers)
+        return nodes_per_wavelength(self.mesh, self.order, wavenumbers), phase_errors(
+            self.mesh, wavenumbers
+        )
 
     def degree(self, k: float) -> int:
         """Return the degree of the harmonics: enough that they do not limit the accuracy."""
@@ -158,7 +179,9 @@ class Scattering(Physics):
 
     def block_size(self, unknowns: int) -> int:
         """Return how many waves the direct solver takes at once."""
-        return int(np.clip(_BLOCK_BYTES // (16 * unknowns), 1, min(_LARGEST_BLOCK, len(self.vectors))))
+        return int(
+            np.clip(_BLOCK_BYTES // (16 * unknowns), 1, min(_LARGEST_BLOCK, len(self.vectors)))
+        )
 
     def character(self) -> Character:
         """See `Physics`."""
@@ -182,7 +205,9 @@ class Scattering(Physics):
         """Return the right-hand side of the weak form, one column a wave."""
 
         def source(region: Region, patch: Patch) -> Array:
-            return incident.k**2 * _contrast(region, patch.points)[..., None] * incident(patch.points)
+            return (
+                incident.k**2 * _contrast(region, patch.points)[..., None] * incident(patch.points)
+            )
 
         load = LoadVector(self.space, complex, columns=len(incident.vectors))
         for region in self._scatterers:
@@ -196,7 +221,9 @@ class Scattering(Physics):
         lossy = [region for region in self._scatterers if region.entry.values["index"].is_complex]
         local = self.space.extend(scattered)
         for region in lossy:
-            for patch in cell_patches(self.mesh, region.cells, 2 * self.order + 1, 8 + 2 * len(power)):
+            for patch in cell_patches(
+                self.mesh, region.cells, 2 * self.order + 1, 8 + 2 * len(power)
+            ):
                 field = patch.values(self.order, local[self.space.cell_nodes[patch.cells]])
                 field += incident(patch.points)
                 loss = patch.weights * _contrast(region, patch.points).imag

@@ -64,7 +64,9 @@ def _find_groups(mesh: LocalMesh, entry: Entry, key: str | int, dims: Sequence[i
             found = [group for group in mesh.groups if group.dim == dim and matches(group)]
             if len({group.name for group in found}) > 1:
                 spellings = " and ".join(repr(group.name) for group in found)
-                raise InputError(f"{entry.label}: {key!r} could mean {spellings}; type one exactly.")
+                raise InputError(
+                    f"{entry.label}: {key!r} could mean {spellings}; type one exactly."
+                )
             if found:
                 return found
     source, wanted = mesh.census.source, _KINDS[dims[0]]
