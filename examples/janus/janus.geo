@@ -20,3 +20,6 @@ Physical Volume("air", 1) = {air[]};
 Physical Volume("water", 2) = {water[]};
 Physical Volume("toluene", 3) = {toluene[]};
 Physical Surface("outer", 4) = CombinedBoundary{ Volume{:}; };
+
+// The field is least smooth at the cubes' edges. Cells grow from there to the case's mesh.size.
+MeshSize{ PointsOf{ Volume{water[], toluene[]}; } } = 0.2;
