@@ -15,8 +15,9 @@ from matplotlib.figure import Figure
 
 CASE = Path(__file__).with_name("case.toml")
 PLANES = {"xy": "z", "xz": "y", "yz": "x"}  # Each plane's name, and its normal.
-MESHES = {"coarse": ["mesh.size=0.5"], "fine": ["mesh.size=0.3"]}
-QUICK_MESHES = {"coarse": ["mesh.size=0.6", "order=2"], "fine": ["mesh.size=0.4", "order=2"]}
+SIZES = {"coarse": 0.45, "fine": 0.33}
+QUICK = ["order=2", "wave.k=2", "exterior.degree=12", "output.plane.0.points=[41, 31]"]
+QUICK += ["output.plane.1.points=[41, 31]", "output.plane.2.points=[31, 31]"]
 
 
 def parfem(launcher, *words):
@@ -62,11 +63,13 @@ def draw(folder):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("-o", "--output", type=Path, default=CASE.with_name("figure-results"))
-    parser.add_argument("--quick", action="store_true", help="use small quadratic meshes")
+    parser.add_argument("--quick", action="store_true", help="quadratic elements, at k = 2")
+    parser.add_argument("--set", action="append", default=[], help="as for parfem run")
     parser.add_argument("--launcher", default="", help='for example "mpirun -n 4"')
     options = parser.parse_args()
     folder = options.output
-    for name, overrides in (QUICK_MESHES if options.quick else MESHES).items():
+    for name, size in SIZES.items():
+        overrides = [f"mesh.size={size}", *(QUICK if options.quick else []), *options.set]
         settings = [f"--set={override}" for override in overrides]
         parfem(options.launcher, "run", CASE, "-o", folder / name, *settings)
     results = folder / "coarse", folder / "fine"
