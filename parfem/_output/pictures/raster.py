@@ -86,8 +86,9 @@ class Raster:
     def outlines(self) -> Array:
         """Return which covered pixels lie on a silhouette, a crease or a step in depth."""
         marks, facing = np.zeros(self._shape, dtype=bool), self._facing
-        for axis, turn in enumerate((np.transpose, np.asarray)):
-            owners, nearness = turn(self._owners), turn(self._nearness)
+        for axis in 0, 1:
+            images = self._owners, self._nearness, marks
+            owners, nearness, turned = (np.moveaxis(image, 1 - axis, 0) for image in images)
             rows, columns = np.nonzero(owners[1:] != owners[:-1])
             here, there = owners[rows, columns], owners[rows + 1, columns]
             is_edge = (here < 0) | (there < 0)
@@ -97,5 +98,5 @@ class Raster:
             is_step = np.abs(own[:, axis] + own[:, 2] * rise) > _STEP_PIXELS
             is_edge[inner] = is_step | ((own * other).sum(axis=1) < _CREASE_COSINE)
             for shift in 0, 1:
-                turn(marks)[rows[is_edge] + shift, columns[is_edge]] = True
+                turned[rows[is_edge] + shift, columns[is_edge]] = True
         return marks[self.covered]

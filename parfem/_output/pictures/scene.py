@@ -1,6 +1,7 @@
 """Triangles in space, seen in parallel projection inside a labelled box."""
 
 from itertools import product
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -119,11 +120,13 @@ class Scene:
         )
 
     def _write(
-        self, axes: Axes, axis: int, place: float, text: str, offset: float, **font: object
+        self, axes: Axes, axis: int, place: float, text: str, offset: float, **font: Any
     ) -> None:
         point = self._bounds[_RULERS[axis], range(3)]
         point[axis] = place
         horizontal, vertical = _ALIGNMENTS[axis]
+        if axis == 2 and "\n" in text:
+            vertical = "bottom"  # Clear of the first number along x.
         axes.annotate(
             text,
             tuple(_project(point)),

@@ -71,7 +71,9 @@ class Sheet:
         low, high = origin + edges.clip(max=0).sum(axis=0), origin + edges.clip(0).sum(axis=0)
         axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), xlabel=names[0], ylabel=names[1])
         axes.set_title(self.place)
-        axes.locator_params(axis="x", nbins=5 if self.slenderness < 1.5 else 2)
+        # Far from the origin the numbers are long.
+        is_cramped = self.slenderness > 1.5 or abs(low[0]) > 10 * (high[0] - low[0])
+        axes.locator_params(axis="x", nbins=2 if is_cramped else 5)
         for ruler, ends, share in zip(
             (axes.xaxis, axes.yaxis), zip(low, high, strict=True), (-1, 1), strict=True
         ):

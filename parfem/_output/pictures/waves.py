@@ -86,11 +86,11 @@ def pattern_cuts(table: dict[str, Array]) -> Iterator[tuple[str, str, Array, Arr
 def _far_field(title: str, table: dict[str, Array]) -> Figure:
     figure, grid = new_figure(title, 1, 3, (3.7, 3.6), subplot_kw={"projection": "polar"})
     rings = MaxNLocator(4).tick_values(0, table["far_field_abs"].max() or 1)
-    for axes, (name, (a, b), angles, sizes) in zip(grid.flat, pattern_cuts(table), strict=True):
+    for axes, (name, letters, angles, sizes) in zip(grid.flat, pattern_cuts(table), strict=True):
         curve = np.radians(np.append(angles, angles[0] + 360)), np.append(sizes, sizes[0])
         axes.plot(*curve)
         axes.fill(*curve, alpha=0.15)
-        axes.set_thetagrids(range(0, 360, 45), [f"+{a}", "", f"+{b}", "", f"−{a}", "", f"−{b}", ""])
+        axes.set_thetagrids(range(0, 360, 90), [sign + a for sign in "+−" for a in letters])
         axes.set(yticks=rings[1:], ylim=(0, rings[-1]), xlabel=f"|F|, {name}")
         axes.set_rlabel_position(112)
         axes.yaxis.set_major_formatter("{x:.3g}")
