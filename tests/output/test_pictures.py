@@ -76,7 +76,6 @@ def sweep(tmp_path_factory):
         order=2,
         wave={"k": [1, 0.5], "direction": [[0, 1, 0], [1, 0, 0], [0, 0, 1]]},
         exterior={"center": [0, 0, 0], "semi_axes": [1.8, 1.8, 1.8], "degree": 6},
-        solver={"method": "multigrid"},
         output={"plane": [plane], "pattern": [7, 12]},
     )
     problem.region(where="max(abs(x), abs(y), abs(z)) < 1", index=1.2).region(index=1)
