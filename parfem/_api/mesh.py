@@ -8,6 +8,7 @@ from typing import Any
 
 from mpi4py import MPI
 
+from parfem._element.lagrange import MAX_ORDER
 from parfem._errors import InputError
 from parfem._mesh import box, read
 from parfem._mesh.distribute import distribute
@@ -38,7 +39,11 @@ def read_mesh(
     comm: MPI.Intracomm | None = None,
 ) -> Mesh:
     """Read a mesh, or mesh a geometry with elements of this `size` and geometric `order`."""
-    for name, value in {"scale": scale, "size": size, "order": order}.items():
+    if order is not None and order not in range(1, MAX_ORDER + 1):
+        raise InputError(
+            f"read_mesh: order is {order!r}; give a whole number from 1 to {MAX_ORDER}."
+        )
+    for name, value in {"scale": scale, "size": size}.items():
         if value is not None and not (isinstance(value, Real) and 0 < value < float("inf")):
             raise InputError(f"read_mesh: {name} is {value!r}; give a number above 0.")
     return Mesh(lambda: read.read_mesh(Path(file), scale, size, order), comm)

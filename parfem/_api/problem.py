@@ -1,7 +1,7 @@
 """Problems for the Python interface: a case, written as calls."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -47,7 +47,8 @@ class Problem:
 
     def _add(self, table: str, groups: Groups, keys: dict[str, Any]) -> "Problem":
         entry = keys if groups is None else {"groups": groups, **keys}
-        self._document[table] = [*self._document.get(table, ()), entry]
+        given = self._document.get(table, ())
+        self._document[table] = [*([given] if isinstance(given, Mapping) else given), entry]
         return self
 
     def region(self, groups: Groups = None, **keys: Any) -> "Problem":
@@ -79,7 +80,8 @@ class Problem:
         """Assemble a matrix as a `petsc4py.PETSc.Mat`, without the Dirichlet conditions.
 
         Every problem has "system", "stiffness" and "mass"; `scalar` and `heat` also have
-        "advection", "reaction", "robin" and "supg".
+        "advection", "reaction", "robin" and "supg". The system is that of one time step, or of the
+        first wavenumber, where there are such.
         """
         physics = self._physics()
         forms = physics.named_forms()
@@ -140,6 +142,7 @@ def run(
     """Solve a case file, as `parfem run` does. `overrides` are its `--set` strings."""
     comm = comm or MPI.COMM_WORLD
     journal = Journal(comm, verbose)
+    overrides = [overrides] if isinstance(overrides, str) else overrides
     parsed = from_root(comm, lambda: load_case(Path(case), overrides))
     load_petsc(parsed)
     return _solve(

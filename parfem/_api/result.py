@@ -25,6 +25,7 @@ class Solution:
     def __call__(self, points: ArrayLike) -> Array:
         """Evaluate at points (..., 3); NaN where there is no value. Ranks may give different points."""
         array = np.asarray(points, dtype=float)
+        array = array.reshape(0, 3) if array.shape == (0,) else array
         if array.shape[-1:] != (3,):
             raise InputError(f"The points have shape {array.shape}; give x, y, z in the last axis.")
         return self._field.at(array.reshape(-1, 3)).reshape(array.shape[:-1] + self._shape)
@@ -62,6 +63,9 @@ class Result(Mapping[str, Any]):
 
     def solution(self, index: int = -1) -> Solution:
         """Return the field that `self["solutions"][index]` describes: a time, a mode or a wave."""
+        count = len(self["solutions"])
+        if not -count <= index < count:
+            raise IndexError(f"There is no solution {index}: the result has {count}, from 0.")
         return Solution(self._field(index))
 
 

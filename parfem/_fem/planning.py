@@ -19,7 +19,7 @@ HIGHEST_ASSEMBLED_ORDER = 2
 _ALWAYS_DIRECT = 30_000
 _LARGEST_FACTORED_LEVEL = 30_000
 # The most that a wave may lag on the lowest level, in radians across the mesh.
-_LARGEST_PHASE_ERROR = 0.5
+_LARGEST_PHASE_ERROR = 2.0
 
 
 @dataclass(frozen=True)

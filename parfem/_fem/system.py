@@ -30,16 +30,17 @@ _REFINEMENTS = 4
 # A stiff, slender part leaves a residual above rtol from rounding alone. Up to this it is accepted.
 _WORST_ROUNDING = 1e-4
 # With the direct solver to fall back on, multigrid is given no more than this.
-_PATIENCE = 150
+_PATIENCE = 250
 
 
 class StalledError(SolverError):
     """An iteration ended short of its tolerance."""
 
-    def __init__(self, iterations: int, residual: float, rtol: float) -> None:
+    def __init__(self, method: str, iterations: int, residual: float, rtol: float) -> None:
+        other = 'solver.method = "direct", ' * (method != "direct")
         super().__init__(
             f"The iteration stalled and did not converge: the relative residual is {residual:.1e} "
-            f'after {iterations} iterations, and solver.rtol is {rtol:g}. Try solver.method = "direct", '
+            f"after {iterations} iterations, and solver.rtol is {rtol:g}. Try {other}"
             "a larger solver.max_iterations or solver.rtol, or a better mesh."
         )
 
@@ -233,7 +234,7 @@ class LinearSystem(AbstractContextManager["LinearSystem"]):
                 return
         if self.plan.method == "direct" and not relative <= _WORST_ROUNDING:
             raise SingularMatrixError(f"the relative residual stays at {relative:.1e}")
-        raise StalledError(iterations, relative, rtol)
+        raise StalledError(self.plan.method, iterations, relative, rtol)
 
     def __exit__(self, kind: type | None, error: BaseException | None, _: object) -> None:
         if may_communicate(error):

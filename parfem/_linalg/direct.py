@@ -72,6 +72,8 @@ class Factorisation:
                 self.ksp.setOptionsPrefix(self._prefix or None)
                 self.ksp.setOperators(self._matrix.mat)
                 self.ksp.setFromOptions()
+            else:  # Only this tells the KSP that the entries have changed.
+                self.ksp.setOperators(self._matrix.mat)
             try:
                 self.ksp.setUp()
             except petsc().Error:

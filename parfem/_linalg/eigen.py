@@ -30,6 +30,8 @@ class EigenSolver:
         eps.setProblemType(slepc().EPS.ProblemType.GHEP)
         eps.getST().setType("sinvert")
         eps.getST().setKSP(factor.ksp)
+        # Purification would bring the deflated rigid modes back, hugely magnified.
+        eps.setPurify(False)
         eps.setTarget(0.0)
         eps.setWhichEigenpairs(slepc().EPS.Which.TARGET_MAGNITUDE)
 

@@ -47,7 +47,9 @@ class Subspace:
         """Forget the directions."""
         self._count = 0
 
-    def solve(self, rhs: Array, targets: Array, max_iterations: int) -> tuple[Array, int, bool]:
+    def solve(
+        self, rhs: Array, targets: Array, max_iterations: int, report: Callable[[int, float], None]
+    ) -> tuple[Array, int, bool]:
         """Bring each column's residual norm below its target.
 
         Returns the solutions, the iterations, and whether that succeeded.
@@ -61,6 +63,7 @@ class Subspace:
             worst = excess.max()
             if not worst > 1 or iteration == max_iterations:
                 break
+            report(iteration, worst)
             # After a step without progress the residual offers nothing new, but its image does.
             if worst > _STAGNANT * previous and newest < self._count:
                 seeds = self._images[newest : self._count].T

@@ -169,14 +169,21 @@ def _check_size(gmsh: Any, size: float) -> None:
 
 
 def _untangled(gmsh: Any, file: Path, source: str, scale: float) -> WholeMesh:
-    """Return the mesh, after the slow high-order optimisers only if it needs them."""
-    for optimiser in ("HighOrder", "HighOrderElastic"):
+    """Return the mesh, optimised only if it needs that, and the quick way first."""
+    mesh = gmsh.model.mesh
+    for optimiser in ("Netgen", "HighOrder", "HighOrderElastic"):
         try:
             return _saved(gmsh, file, source, scale)
         except TangledError:
             # An optimiser that falls short of its goal reports an error, but may have done enough.
             gmsh.option.setNumber("General.AbortOnError", 0)
-            gmsh.model.mesh.optimize(optimiser)
+            order = mesh.getElementProperties(mesh.getElementTypes(3)[0])[2]
+            if optimiser == "Netgen":  # It removes the slivers that curving turns inside out.
+                mesh.setOrder(1)
+                mesh.optimize(optimiser)
+                mesh.setOrder(order)
+            else:
+                mesh.optimize(optimiser)
     return _saved(gmsh, file, source, scale)
 
 

@@ -14,7 +14,15 @@ _POINTS_PER_BATCH = 4096
 # How far outside its cell a point may lie, in barycentric coordinates.
 _TOLERANCE = 1e-8
 _NEWTON_STEPS = 12
+# A curved map may stray this much further between the points at which it is sampled.
+_BETWEEN_SAMPLES = 1.3
 _NO_CELL = np.iinfo(np.int64).max
+
+
+def _depth(references: Array) -> Array:
+    """Return the least barycentric coordinate, which is negative outside the cell."""
+    x, y, z = references.T
+    return np.minimum(np.minimum(x, y), np.minimum(z, 1 - x - y - z))
 
 
 class _CellTree:
@@ -31,12 +39,18 @@ class _CellTree:
         self._inverses = adjugate / determinant[:, None, None]
         boxes = np.hstack([corners.min(axis=0), -corners.max(axis=0)])
         boxes -= 4 * _TOLERANCE * -(boxes[:, :3] + boxes[:, 3:]).min(axis=1, keepdims=True)
-        if len(mesh.curved):
-            straight = lagrange.lattice(mesh.map_order) / mesh.map_order @ mesh.curved_nodes[:, :4]
-            # Between the nodes a map can stray further, by its Lebesgue constant at most.
-            boxes[mesh.curved] -= mesh.map_order * np.tile(
-                np.abs(mesh.curved_nodes - straight).max(axis=1), 2
-            )
+        #: How far a curved cell reaches beyond its straight one, in barycentric coordinates.
+        self._bulges = np.zeros(len(mesh.cells))
+        samples = lagrange.nodes(mesh.map_order + 3)
+        departure = lagrange.basis(mesh.map_order, samples)
+        departure[:, :4] -= lagrange.basis(1, samples)
+        for batch in batches(len(mesh.curved), _POINTS_PER_BATCH // 8):
+            cells, nodes = mesh.curved[batch], mesh.curved_nodes[batch]
+            shifts = _BETWEEN_SAMPLES * departure @ (nodes - nodes[:, :1])
+            boxes[cells] += np.tile(-np.abs(shifts).max(axis=1), 2)
+            moves = shifts @ self._inverses[cells].swapaxes(1, 2)
+            self._bulges[cells] = np.maximum(-moves.min(axis=2), moves.sum(axis=2)).max(axis=1)
+        self._bulges += _TOLERANCE
         # A box is (lowest, -highest), so that one comparison with (x, -x) tests all six planes.
         self._levels: list[Array] = []
         while len(boxes) > 1 or not self._levels:
@@ -52,9 +66,7 @@ class _CellTree:
         for batch in batches(len(points), _POINTS_PER_BATCH):
             which, candidates = self._candidates(points[batch])
             found = self._pull_back(points[batch][which], candidates)
-            x, y, z = found.T
-            depth = np.minimum(np.minimum(x, y), np.minimum(z, 1 - x - y - z))
-            hits = np.flatnonzero(depth >= -_TOLERANCE)
+            hits = np.flatnonzero(_depth(found) >= -_TOLERANCE)
             hits = hits[np.diff(which[hits], prepend=-1) > 0]
             cells[batch][which[hits]] = candidates[hits]
             references[batch][which[hits]] = found[hits]
@@ -74,7 +86,9 @@ class _CellTree:
     def _pull_back(self, points: Array, cells: Array) -> Array:
         shifted = points - self._origins.take(cells, axis=0)
         references = np.einsum("pij,pj->pi", self._inverses.take(cells, axis=0), shifted)
-        curved = np.flatnonzero(self._is_curved[cells] & (np.abs(references).max(axis=1) < 3))
+        curved = np.flatnonzero(
+            self._is_curved[cells] & (_depth(references) >= -self._bulges[cells])
+        )
         if len(curved):
             nodes = self._mesh.nodes_of_curved(cells[curved])
             references[curved] = _invert_curved_map(

@@ -13,16 +13,17 @@ from collections.abc import Callable
 import numpy as np
 
 from parfem._arrays import Array, offsets
-from parfem._bem.exterior import ExteriorSolver, sample_points
-from parfem._errors import InputError, SolverError
-from parfem._fem.evaluation import SharedSampler
+from parfem._bem.exterior import ExteriorSolver
+from parfem._errors import SolverError
 from parfem._fem.system import Convergence, LinearSystem, StalledError
 from parfem._linalg.direct import SingularMatrixError
 from parfem._linalg.subspace import Subspace
 from parfem._parallel.exchange import Route, anywhere, join, norms, share_of
 from parfem._parallel.together import together
+from parfem._physics.enclosure import leaves_the_mesh
 from parfem._physics.incident import Incident
-from parfem._physics.scattering import KEPT_DIRECTIONS, Scattering
+from parfem._physics.matching import Matching
+from parfem._physics.scattering import Scattering
 
 _PASSES = 8
 # At a resonance of A, the solver is built for a wavenumber that much off, and refinement does the rest.
@@ -37,11 +38,10 @@ class Coupling:
         """`system` holds the form for `k`."""
         self._physics, self._system, self._comm = physics, system, physics.comm
         self._k = self._system_k = k
-        self._degree = 0
         self._exact: Callable[[Array], Array] = system.__matmul__
         self._imposing: Callable[[Array], Array] = system.imposing
         self._subspace: Subspace | None = None
-        self.exterior: ExteriorSolver
+        self.density = Matching(physics)
         space = physics.space
         self._is_on_hull = physics.clamps[1].nodes(space)[system.fixed]
         self._fixed_points = space.points[system.fixed]
@@ -51,28 +51,24 @@ class Coupling:
         numbers = starts[self._comm.rank] + np.arange(count)
         self._route = Route(self._comm, numbers * self._comm.size // starts[-1])
         self._hull_points = self._route.send(self._fixed_points[self._is_on_hull])
+        if anywhere(self._comm, (physics.enclosure.surface.radius(self._hull_points) <= 1).any()):
+            raise leaves_the_mesh(physics.case.source)
 
     def tune(self, k: float) -> None:
         """Set the boundary method up for a wavenumber."""
-        physics, surface = self._physics, self._physics.enclosure.surface
+        physics = self._physics
         self._k, self._subspace = k, None
         self._retune_system(k)
         with physics.journal.stage("assembly"), physics.journal.detail("boundary"):
-            degree = physics.degree(k)
-            if degree != self._degree:
-                self._degree = degree
-                self._on_gamma = SharedSampler(physics.space, sample_points(surface, degree))
-            if not self._on_gamma.found.all() or anywhere(
-                self._comm, (surface.radius(self._hull_points) <= 1).any()
-            ):
-                raise InputError(
-                    f"{physics.case.source}: the ellipsoid Γ leaves the mesh. Give a smaller "
-                    "exterior.semi_axes, or mesh more of the surroundings."
-                )
             self._potentials = np.zeros((0, 0))  # The last wavenumber's matrix goes first.
-            self.exterior = ExteriorSolver(surface, degree, k, self._comm)
+            self.density.tune(k)
             with together(self._comm):
                 self._potentials = self.exterior.potential_matrix(self._hull_points)
+
+    @property
+    def exterior(self) -> ExteriorSolver:
+        """The boundary method at the present wavenumber."""
+        return self.density.exterior
 
     def _retune_system(self, k: float) -> None:
         system, physics = self._system, self._physics
@@ -82,10 +78,6 @@ class Coupling:
         self._exact, self._imposing = system.__matmul__, system.imposing
         if k != self._k:
             self._exact, self._imposing = system.equations_of(physics.helmholtz(self._k))
-
-    def density(self, fields: Array) -> Array:
-        """Apply Q."""
-        return self.exterior.density(self._on_gamma(fields))
 
     def _on_hull(self, densities: Array) -> Array:
         values = np.zeros((len(self._is_on_hull), densities.shape[1]), dtype=complex)
@@ -150,7 +142,12 @@ class Coupling:
                 return fields, Convergence(system.plan.method, iterations, worst)
             if not worst < previous / 4 or iterations >= system.max_iterations:
                 break
-        raise StalledError(iterations, worst, rtol)
+        raise StalledError(system.plan.method, iterations, worst, rtol)
+
+    def _report(self, iteration: int, excess: float) -> None:
+        self._physics.journal.progress(
+            f"k = {self._k:g}, iteration {iteration}: the residual is {excess:.2g} times its target"
+        )
 
     def _direct_step(self, residual: Array, rtol: float, limit: int) -> tuple[Array, int]:
         """Eliminate the field with the factor, and iterate on the density: φ - Q A⁻¹ C φ = Q A⁻¹ r."""
@@ -161,7 +158,6 @@ class Coupling:
             return system.precondition(system.imposing(self._on_hull(join(comm, densities))))
 
         def apply(densities: Array) -> Array:
-            self._physics.journal.progress(f"coupling at k = {self._k:g}")
             return densities - self.density(response(densities))[share]
 
         if self._subspace is None:
@@ -171,17 +167,16 @@ class Coupling:
         direct = system.precondition(residual)
         rhs = self.density(direct)[share]
         targets = rtol * norms(comm, rhs) + np.finfo(float).tiny
-        densities, count, _ = self._subspace.solve(rhs, targets, limit)
+        densities, count, _ = self._subspace.solve(rhs, targets, limit, self._report)
         return direct + response(densities), count
 
     def _multigrid_step(self, residual: Array, targets: Array, limit: int) -> tuple[Array, int]:
         """Iterate on the whole coupled system, with one V-cycle for A as the preconditioner."""
 
         def apply(fields: Array) -> Array:
-            self._physics.journal.progress(f"iterating at k = {self._k:g}")
             return self._exact(fields) - self._feedback(fields)
 
         if self._subspace is None:
-            shape = KEPT_DIRECTIONS, len(residual)
+            shape = 2 * self._physics.expected_iterations(self._k), len(residual)
             self._subspace = Subspace(self._comm, shape, complex, apply, self._system.precondition)
-        return self._subspace.solve(residual, targets, limit)[:2]
+        return self._subspace.solve(residual, targets, limit, self._report)[:2]

@@ -32,6 +32,7 @@ _ROWS, _COLUMNS = [0, 1, 2, 0, 1, 0], [0, 1, 2, 1, 2, 2]
 _MOTIONS = [f"{verb} {axis}" for verb in ("slide along", "turn about") for axis in "xyz"]
 # A support this small beside its body, squared, holds no rotation to working precision.
 _NO_HOLD = 1e-14
+_ANY_SOLUTION = 1e-4
 
 
 def _lame(region: Region, points: Array) -> tuple[Array, Array]:
@@ -74,6 +75,13 @@ class Solid(Physics):
     def motions(self, points: Array, bodies: Array) -> Array:
         """Return the six rigid motions of each point's body, of like size, as (points, 3, 6)."""
         return rigid_motions((points - self._centres[bodies]) / self._sizes[bodies, None])
+
+    def scrambled(self, seed: int) -> Array:
+        """Return a field with no symmetry that does not depend on the partition."""
+        census, space = self.mesh.census, self.space
+        points = (space.points[: space.owned_nodes] - census.bounds[0]) / census.diameter
+        generator = np.random.default_rng(seed)
+        return np.sin(points @ generator.uniform(-1e3, 1e3, (3, 3)) + generator.random(3)).ravel()
 
     def free_motions(self) -> tuple[Array, Array]:
         """Return the rigid motions that the supports allow: each one's body and six weights."""
@@ -157,6 +165,8 @@ class Elasticity(Solid):
         """Return the displacement, the force of each support on the body, and how the solver did."""
         load = self.load()
         with self.system(self.form(), plan) as system:
+            if plan.method == "direct":  # A mechanism that the loads do not stir shows only so.
+                system.correction(system.without_fixed(self.scrambled(0)), _ANY_SOLUTION)
             solution = system.solve(load, self.prescribed()[system.fixed])
             residual = system.reactions(solution, load)
         flows, at_nodes = reaction_flows(self, solution, residual, self._stress)

@@ -86,6 +86,8 @@ class Enclosure:
     surface: Ellipsoid
     inner_radius: float
     outer_radius: float
+    #: The distance from Γ to the furthest point of Σ, along a ray from the centre.
+    widest_gap: float
 
     def degree(self, k: float, accuracy: float) -> int:
         """Choose the harmonics' degree for a far field of about this relative accuracy."""
@@ -95,6 +97,14 @@ class Enclosure:
         decay = np.sqrt(axes.min() / axes.max()) * -np.log(max(self.inner_radius, 0.3))
         needed = max(size / 2 + np.log(1 / accuracy) / (2 * decay), size + 4 * size ** (1 / 3) + 2)
         return min(4 * int(np.ceil(needed / 4)), MAX_DEGREE)
+
+
+def leaves_the_mesh(source: str) -> InputError:
+    """Make the error for a Γ that slips out between the points at which `enclose` checks it."""
+    return InputError(
+        f"{source}: the ellipsoid Γ leaves the mesh. Give smaller exterior.semi_axes, or mesh more "
+        "of the surroundings."
+    )
 
 
 def _format(vector: Array) -> str:
@@ -141,7 +151,8 @@ def enclose(mesh: LocalMesh, hull: Array, inner: Array, wish: Exterior, source: 
             f"{described} cuts a scatterer or leaves one out: it must enclose every obstacle and "
             f"all points where the index is not 1. Enlarge it by more than {least:.3g}, {advice}"
         )
-    return Enclosure(surface, least, most)
+    gaps = np.linalg.norm(outer - centre, axis=1) * (1 - 1 / surface.radius(outer))
+    return Enclosure(surface, least, most, largest(comm, gaps))
 
 
 def _shape(

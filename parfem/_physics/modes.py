@@ -69,15 +69,8 @@ class Modes(Solid):
                 shapes = np.hstack([shapes, elastic])
         frequencies = np.sqrt(squares * stiffness_unit / mass_unit) / (2 * np.pi)
         # Each shape gets the sign that makes its product with one fixed field positive.
-        signs = np.where(total(comm, self._scrambled(0) @ shapes) < 0, -1, 1)
+        signs = np.where(total(comm, self.scrambled(0) @ shapes) < 0, -1, 1)
         return frequencies, shapes * signs / np.sqrt(mass_unit), convergence
-
-    def _scrambled(self, seed: int) -> Array:
-        """Return a field with no symmetry that does not depend on the partition."""
-        census, space = self.mesh.census, self.space
-        points = (space.points[: space.owned_nodes] - census.bounds[0]) / census.diameter
-        generator = np.random.default_rng(seed)
-        return np.sin(points @ generator.uniform(-1e3, 1e3, (3, 3)) + generator.random(3)).ravel()
 
     def _rigid_shapes(self, mass: Matrix, is_free: Array) -> Array:
         bodies, weights = (part[: self.case.mode_count] for part in self.free_motions())
@@ -104,7 +97,9 @@ class Modes(Solid):
             factor.factor()
             with closing(EigenSolver(shifted, mass, factor, free)) as solver:
                 count = self.case.mode_count - rigid.shape[1]
-                values, shapes = solver.lowest(count, rigid, self._scrambled, rtol)
+                values, shapes = solver.lowest(
+                    count, rigid, lambda n: self.scrambled(n) * is_free, rtol
+                )
         shapes *= is_free[:, None]
         misses = norms(self.comm, shifted @ shapes - values * (mass @ shapes))
         # A backward error: low modes of a slender part cancel to far below the matrix's entries.

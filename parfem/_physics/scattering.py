@@ -33,10 +33,10 @@ from parfem._spec import Case
 
 # Where |n² - 1| is below this, the medium counts as the background.
 _NO_CONTRAST = 1e-9
+_FEWEST_NODES_PER_WAVELENGTH, _LARGEST_LAG = 5, 0.1
+_MOST_EXPECTED = 150
 # Waves solved together take at most this many bytes in one array, on all ranks together.
 _BLOCK_BYTES, _LARGEST_BLOCK = 1.2e8, 32
-#: Directions that the coupled iteration keeps under multigrid.
-KEPT_DIRECTIONS = 48
 
 
 def _contrast(region: Region, points: Array) -> Array:
@@ -76,6 +76,17 @@ class Scattering(Physics):
         for region in self._scatterers:
             self._indices[region.cells] = self.highest(
                 region.cells, region.entry.values["index"], np.abs
+            )
+        self._warn_if_under_resolved()
+
+    def _warn_if_under_resolved(self) -> None:
+        k = max(self.wave.k)
+        nodes, lags = self.resolution(k)
+        if nodes < _FEWEST_NODES_PER_WAVELENGTH or lags[self.order] > _LARGEST_LAG:
+            self.journal.warn(
+                f"The wave is under-resolved at k = {k:g}: there are {nodes:.3g} nodes per wavelength "
+                f"in the worst cell, and it may lag by {lags[self.order]:.2g} radians across the mesh. "
+                "Refine the mesh or raise the order."
             )
 
     def _open_sides(self) -> Array:
@@ -183,6 +194,10 @@ class Scattering(Physics):
             np.clip(_BLOCK_BYTES // (16 * unknowns), 1, min(_LARGEST_BLOCK, len(self.vectors)))
         )
 
+    def expected_iterations(self, k: float) -> int:
+        """Guess the coupled iterations under multigrid: they grow with the waves on the hull."""
+        return min(22 + int((k * self.mesh.census.diameter) ** 2 / 10), _MOST_EXPECTED)
+
     def character(self) -> Character:
         """See `Physics`."""
         k, waves = max(self.wave.k), len(self.vectors)
@@ -190,14 +205,15 @@ class Scattering(Physics):
         hull_nodes = self.comm.allreduce(len(self.hull)) * self.order**2 // 2
         block = self.block_size(count_nodes(self.mesh.census, self.order))
         complex_width = 1 if self.form().dtype is complex else 2
+        iterations = self.expected_iterations(k)
         return Character(
             is_definite=False,
             phase_errors=self.resolution(k)[1],
-            direct_solves=30 + 3 * waves,
-            multigrid_solves=4 * waves,
+            direct_solves=iterations + 3 * waves,
+            multigrid_solves=iterations * waves // 8,
             recurs=len(self.wave.k) > 1,
             kept_vectors=12 * complex_width * block,
-            krylov_vectors=complex_width * 2 * 32,
+            krylov_vectors=complex_width * (2 * iterations + 12),
             extra_bytes=16 * harmonics * hull_nodes,
         )
 
