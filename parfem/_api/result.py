@@ -23,7 +23,7 @@ class Solution:
         self._shape = () if _field.space.components == 1 else (3,)
 
     def __call__(self, points: ArrayLike) -> Array:
-        """Evaluate at points (..., 3); NaN where there is no value. Ranks may give different points."""
+        """Evaluate at this rank's own points (..., 3); NaN where there is no value."""
         array = np.asarray(points, dtype=float)
         array = array.reshape(0, 3) if array.shape == (0,) else array
         if array.shape[-1:] != (3,):

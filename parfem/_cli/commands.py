@@ -79,7 +79,7 @@ def compare(arguments: Namespace) -> None:
         Journal(WORLD).warn(f"The difference field is not stored. {error}")
         folder = None
     numbers = difference_of(first, second, folder)
-    _show(numbers, arguments.json, report.of_difference(numbers, folder and folder.path))
+    _show(numbers, arguments.json, report.of_difference(numbers, folder.path if folder else None))
 
 
 def plot(arguments: Namespace) -> None:

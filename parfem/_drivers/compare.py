@@ -50,7 +50,7 @@ def _samples(base: Field, other: Field) -> Iterator[tuple[Array, Array, Array]]:
 
 
 def _difference(base: Field, other: Field) -> tuple[dict[str, Any], Array]:
-    """Return the norms of `base` less `other` where both exist, and that difference at the nodes."""
+    """Return the norms of `base` less `other` where both exist, and its values at the nodes."""
     space, comm = base.space, base.space.comm
     sums, peaks = np.zeros(5), np.zeros(2)
     signs = np.array([1, -1])[:, None, None]
@@ -100,7 +100,8 @@ def compare(
             norms, at_nodes = _difference(own, theirs)
             if not norms["overlap"]:
                 raise InputError(
-                    f"The meshes of {first.folder} and {second.folder} do not overlap. Check mesh.scale."
+                    f"The meshes of {first.folder} and {second.folder} do not overlap. "
+                    "Check mesh.scale."
                 )
             labels = {key: own.record[key] for key in _LABELS if key in own.record}
             entries.append(labels | norms)
@@ -119,7 +120,8 @@ def compare(
                 "of": [first.folder.resolve(), second.folder.resolve()],
                 "solutions": records,
             }
-            on_root(comm, lambda: (recorder.index(records), folder.publish(summary)))
+            on_root(comm, lambda: recorder.index(records))
+            on_root(comm, lambda: folder.publish(summary))
     finally:
         if folder:
             folder.close()

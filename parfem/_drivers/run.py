@@ -59,8 +59,9 @@ def _refuse_excess(physics: Physics, plan: Plan) -> None:
     limit = memory_limit(physics.mesh, physics.case.solver)
     if plan.peak_bytes > limit:
         raise OutOfMemoryError(
-            f"{physics.case.source}: the {plan.method} solver needs about {plan.peak_bytes / 1e9:.3g} GB "
-            f"of memory for {plan.unknowns:,} unknowns, and the limit is {limit / 1e9:.3g} GB. "
+            f"{physics.case.source}: the {plan.method} solver needs about "
+            f"{plan.peak_bytes / 1e9:.3g} GB of memory for {plan.unknowns:,} unknowns, "
+            f"and the limit is {limit / 1e9:.3g} GB. "
             f'{OutOfMemoryError.ADVICE} To try anyway, set solver.memory_limit = "none".'
         )
 
@@ -89,12 +90,13 @@ def open_folder(path: Path, comm: MPI.Comm) -> ResultFolder:
 def _begin(
     folder: ResultFolder,
     case: Case,
-    whole: WholeMesh,
+    whole: WholeMesh | None,
     run: dict[str, Any],
     restart: bool,
     journal: Journal,
 ) -> tuple[Path, dict[str, Any]] | None:
     """On rank 0: open the folder, and return the checkpoint to go on from."""
+    assert whole is not None
     folder.open()
     latest = folder.latest_checkpoint() if restart else None
     resumed = (latest.parent, checkpoint.read_checkpoint(latest, run)) if latest else None
@@ -172,7 +174,7 @@ def run_case(
     with ExitStack() as cleanup:
         with journal.stage("mesh"):
             if groups > 1:
-                mesh = _group_mesh(whole, world, world.Split(group))
+                mesh = _group_mesh(whole, world, MPI.Intracomm(world.Split(group)))
             mesh = mesh or distribute(whole, world)
         with between_groups(world, mesh.comm):
             physics = bind(case, mesh, journal)
@@ -187,7 +189,7 @@ def run_case(
             cleanup.callback(folder.close)
             with journal.stage("output"):
                 resumed = from_root(
-                    world, lambda: whole and _begin(folder, case, whole, run, restart, journal)
+                    world, lambda: _begin(folder, case, whole, run, restart, journal)
                 )
         stage = folder.stage if folder and case.output.fields else None
         job = Job(

@@ -99,14 +99,16 @@ def _judge(waves: list[Record], journal: Journal) -> None:
     worst = max(waves, key=lambda wave: wave["optical_theorem_defect"])
     if worst["optical_theorem_defect"] > _WORRYING_DEFECT:
         journal.warn(
-            f"At k = {worst['k']:g} the optical theorem is off by {worst['optical_theorem_defect']:.1e}, "
-            "so the wave is under-resolved. Refine the mesh or raise the order."
+            f"At k = {worst['k']:g} the optical theorem is off by "
+            f"{worst['optical_theorem_defect']:.1e}, so the wave is under-resolved. "
+            "Refine the mesh or raise the order."
         )
     worst = max(waves, key=lambda wave: wave["harmonic_tail"])
     if worst["harmonic_tail"] > _WORRYING_TAIL:
         journal.warn(
-            f"At k = {worst['k']:g} the last spherical harmonics hold {worst['harmonic_tail']:.1e} of "
-            "the density, so the boundary method is under-resolved. Raise exterior.degree."
+            f"At k = {worst['k']:g} the last spherical harmonics hold "
+            f"{worst['harmonic_tail']:.1e} of the density, so the boundary method is "
+            "under-resolved. Raise exterior.degree."
         )
 
 

@@ -27,7 +27,7 @@ class Clamp:
         return np.append(on_sides, np.flatnonzero(is_named[mesh.cells]))
 
     def nodes(self, space: Space) -> Array:
-        """Return a mask over the local nodes, the same on every rank that has a node. Collective."""
+        """Return a mask over the local nodes, on which the ranks agree. Collective."""
         marks = np.zeros((space.local_nodes, space.components))
         marks[space.side_nodes(self.sides)] = 1
         if len(self.vertices) or len(self.edges):
@@ -44,5 +44,5 @@ def fixed_unknowns(space: Space, clamps: tuple[Clamp, ...]) -> Array:
     """Return a mask over the local unknowns. Collective."""
     fixed = np.zeros((space.local_nodes, space.components), dtype=bool)
     for clamp in clamps:
-        fixed[np.ix_(clamp.nodes(space), clamp.components)] = True
+        fixed[np.flatnonzero(clamp.nodes(space))[:, None], clamp.components] = True
     return fixed.ravel()

@@ -25,7 +25,7 @@ def _reference_matrices(order: int) -> Array:
 
 
 def _pulled_back(tensor: Array, left: Array, right: Array) -> Array:
-    """Contract (a, x, b, y) with each cell's (p, x, cell) and (q, y, cell), to (cell, a, p, b, q)."""
+    """Contract (a, x, b, y) with (p, x, cell) and (q, y, cell), to (cell, a, p, b, q)."""
     half = np.tensordot(tensor, right, (3, 1))
     pulled = left[:, 0, None, None, None] * half[:, 0]
     for x in range(1, left.shape[1]):

@@ -113,7 +113,7 @@ class ElementOperator:
         """Go to the modes of each derivative, mix them with the cell's factors, and come back."""
         cells, components = len(nodal), self._space.components
         nodal = nodal.reshape(cells * components, -1)
-        products = None
+        products = np.zeros_like(nodal)
         for (test, trial), factors in self._factors.items():
             to_modes, from_modes = _modal_maps(self._space.order, test, trial)
             mixing = factors[batch].reshape(cells, components * len(test), -1)
@@ -121,8 +121,7 @@ class ElementOperator:
                 cells, mixing.shape[2], -1
             )
             mixed = mixing * modes if mixing.shape[1:] == (1, 1) else mixing @ modes
-            part = mixed.reshape(len(nodal), -1) @ from_modes
-            products = part if products is None else np.add(products, part, out=products)
+            products += mixed.reshape(len(nodal), -1) @ from_modes
         return products
 
     def _apply(self, vector: Array) -> Array:

@@ -143,8 +143,8 @@ def plan_solve(
     unknowns, most = costs.unknowns(order), np.iinfo(index_type()).max
     if unknowns * (2 if entry_bytes == 32 else 1) > most:
         raise InputError(
-            f"{mesh.census.source}: order {order} gives {unknowns:,} unknowns, and this PETSc counts "
-            f"to {most:,}. Lower the order, or use a PETSc built with 64-bit indices."
+            f"{mesh.census.source}: order {order} gives {unknowns:,} unknowns, and this PETSc "
+            f"counts to {most:,}. Lower the order, or use a PETSc built with 64-bit indices."
         )
     peak = _shared_bytes(costs, order, character, character.kept_vectors) + costs.factor_bytes(
         order

@@ -40,6 +40,10 @@ class Sparsity:
     sends the matrix.
     """
 
+    _entities: Array
+    #: The number of this rank's matrix entries.
+    entries: int
+
     def __init__(self, space: Space) -> None:
         self._owned = owned = space.owned_entities
         self._find_guests(space)

@@ -228,8 +228,8 @@ class LinearSystem(AbstractContextManager["LinearSystem"]):
             terms = norms(self.space.comm, self._levels.operator.diagonal * solution)
             if relative * scale <= 20 * _EPSILON * terms:
                 self.journal.warn(
-                    "Rounding keeps the residual above solver.rtol: the problem is ill-conditioned, "
-                    "or the tolerance is very small."
+                    "Rounding keeps the residual above solver.rtol: the problem is "
+                    "ill-conditioned, or the tolerance is very small."
                 )
                 return
         if self.plan.method == "direct" and not relative <= _WORST_ROUNDING:

@@ -13,7 +13,7 @@ from parfem._errors import ParfemError
 from parfem._linalg.scalars import build_is_complex, through_petsc
 from parfem._parallel.backend import petsc
 
-_NEEDS_COMPLEX = "This is complex, and the PETSc that is loaded is real. Start Python with PARFEM_SCALAR=complex."
+_NEEDS_COMPLEX = "This is complex, but the loaded PETSc is real. Set PARFEM_SCALAR=complex."
 
 
 class Operator(Protocol):

@@ -26,7 +26,7 @@ def _depth(references: Array) -> Array:
 
 
 class _CellTree:
-    """Nested boxes around runs of cells, which are compact as cells follow a space-filling curve."""
+    """Nested boxes around runs of cells, which the space-filling curve makes compact."""
 
     def __init__(self, mesh: LocalMesh) -> None:
         self._mesh = mesh

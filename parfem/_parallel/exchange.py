@@ -2,6 +2,7 @@
 
 import numpy as np
 from mpi4py import MPI
+from numpy.typing import ArrayLike
 
 from parfem._arrays import Array, offsets
 
@@ -81,7 +82,7 @@ def join(comm: MPI.Comm, rows: Array) -> Array:
     return np.concatenate(comm.allgather(rows))
 
 
-def total(comm: MPI.Comm, values: Array) -> Array:
+def total(comm: MPI.Comm, values: ArrayLike) -> Array:
     """Sum an array over the ranks."""
     summed = np.array(values, order="C")
     if comm.size > 1:

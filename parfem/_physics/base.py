@@ -39,6 +39,10 @@ def element_order(case: Case, mesh: LocalMesh) -> int:
     return order
 
 
+def _first_entry(values: Array) -> Array:
+    return values.reshape(*values.shape[:2], -1)[..., 0].real
+
+
 class Physics:
     """Construction checks the case against the mesh and builds nothing large. All is collective."""
 
@@ -108,7 +112,7 @@ class Physics:
         return [np.flatnonzero(c.nodes(self.space)[: self.space.owned_nodes]) for c in self.clamps]
 
     def prescribed(self, time: float = 0.0) -> Array:
-        """Return a vector of the Dirichlet values, zero elsewhere. Where entries meet, the last wins."""
+        """Return the Dirichlet values, and zero elsewhere. Where entries meet, the last wins."""
         values = [boundary.entry.values["value"] for boundary in self.dirichlet]
         dtype = complex if any(value.is_complex for value in values) else float
         vector = np.zeros((self.space.owned_nodes, self.components), dtype=dtype)
@@ -116,10 +120,10 @@ class Physics:
         with together(self.comm):
             for value, clamp, nodes in zip(values, self.clamps, held_nodes, strict=False):
                 if value.is_zero:
-                    vector[np.ix_(nodes, clamp.components)] = 0
+                    vector[nodes[:, None], clamp.components] = 0
                 else:
                     given = value(self.space.points[nodes], time).reshape(-1, self.components)
-                    vector[np.ix_(nodes, clamp.components)] = given[:, clamp.components]
+                    vector[nodes[:, None], clamp.components] = given[:, clamp.components]
         return vector.ravel()
 
     def highest(
@@ -146,14 +150,7 @@ class Physics:
         for entry, places, on_sides in covered:
             for value in entry.values.values():
                 if value.varies_in_space:
-                    axes = tuple(range(2, 2 + len(value.shape)))
-                    self.highest(
-                        places,
-                        value,
-                        lambda v, a=axes: np.abs(v).sum(a),
-                        on_sides,
-                        2 * self.order + 1,
-                    )
+                    self.highest(places, value, _first_entry, on_sides, 2 * self.order + 1)
 
     def describe_body(self, body: int) -> str:
         """Name a body by one of its cells and a point."""

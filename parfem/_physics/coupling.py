@@ -26,7 +26,7 @@ from parfem._physics.matching import Matching
 from parfem._physics.scattering import Scattering
 
 _PASSES = 8
-# At a resonance of A, the solver is built for a wavenumber that much off, and refinement does the rest.
+# At a resonance of A, the solver is built for a wavenumber this much off; refinement does the rest.
 _DETUNING = 1e-5
 _ROUGH = 0.05
 
@@ -115,7 +115,7 @@ class Coupling:
             raise error
 
     def _refine(self, rhs: Array) -> tuple[Array, Convergence]:
-        """Correct until the true residual is small beside the right-hand side of the mesh's problem."""
+        """Correct until the true residual is small beside f + C Q w."""
         system, comm = self._system, self._comm
         rtol, is_direct = system.settings.rtol, system.plan.method == "direct"
         fields, residual, scales = np.zeros_like(rhs), rhs, norms(comm, rhs)
@@ -150,7 +150,7 @@ class Coupling:
         )
 
     def _direct_step(self, residual: Array, rtol: float, limit: int) -> tuple[Array, int]:
-        """Eliminate the field with the factor, and iterate on the density: φ - Q A⁻¹ C φ = Q A⁻¹ r."""
+        """Eliminate the field, and iterate on the density: φ - Q A⁻¹ C φ = Q A⁻¹ r."""
         system, comm, size = self._system, self._comm, self.exterior.size
         share = share_of(comm, size)
 

@@ -146,8 +146,8 @@ class Elasticity(Solid):
             motions = np.array(_MOTIONS)[np.append(slides, turns)]
             raise InputError(
                 f"{case.source}: {self.describe_body(bodies[0])} is floating, free to move as a "
-                f"rigid body: it can {', '.join(motions) or 'slide'}. Constrain it with a [[boundary]] of type "
-                '"dirichlet".'
+                f"rigid body: it can {', '.join(motions) or 'slide'}. "
+                'Constrain it with a [[boundary]] of type "dirichlet".'
             )
 
     def load(self) -> Array:
@@ -162,7 +162,7 @@ class Elasticity(Solid):
             return load.finish()
 
     def solve(self, plan: Plan) -> tuple[Array, dict[str, Array], Convergence]:
-        """Return the displacement, the force of each support on the body, and how the solver did."""
+        """Return the displacement, the supports' forces on the body, and how the solver did."""
         load = self.load()
         with self.system(self.form(), plan) as system:
             if plan.method == "direct":  # A mechanism that the loads do not stir shows only so.
@@ -200,7 +200,7 @@ class Elasticity(Solid):
         return float(total(self.comm, energy))
 
     def stresses(self, solution: Array) -> tuple[dict[str, Array], float]:
-        """Return stress and von Mises stress averaged at the local nodes, and the unaveraged peak."""
+        """Return the stresses, averaged at the local nodes, and the unaveraged von Mises peak."""
         space, nodal = self.space, self.space.cell_values(solution)
         sums, peak = np.zeros((space.local_nodes, 7)), np.zeros(1)
         with together(self.comm):

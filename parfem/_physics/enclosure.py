@@ -139,12 +139,15 @@ def enclose(mesh: LocalMesh, hull: Array, inner: Array, wish: Exterior, source: 
         axes = _rounded(axes * radius, radius * axes.min())
     surface = Ellipsoid(centre, axes)
     least, most = _radii(comm, surface, inner, outer)
-    described = f"{source}: the ellipsoid Γ of [exterior], with center {_format(centre)} and semi_axes {_format(axes)},"
+    described = (
+        f"{source}: the ellipsoid Γ of [exterior], with center {_format(centre)} "
+        f"and semi_axes {_format(axes)},"
+    )
     advice = "or leave [exterior] out, and the program chooses."
     if most <= 1 or not ((census.bounds[0] < centre) & (centre < census.bounds[1])).all():
         raise InputError(
-            f"{described} leaves the mesh: it must lie inside its outer surface. Move it, shrink it "
-            f"to under {min(most, 1):.3g} of its size, {advice}"
+            f"{described} leaves the mesh: it must lie inside its outer surface. Move it, "
+            f"shrink it to under {min(most, 1):.3g} of its size, {advice}"
         )
     if least >= 1:
         raise InputError(

@@ -34,7 +34,7 @@ def reaction_flows(
     space, mesh, width = physics.space, physics.mesh, physics.components
     is_held = np.zeros((4 * len(mesh.cells), width), dtype=bool)
     for clamp in physics.clamps:
-        is_held[np.ix_(clamp.sides, clamp.components)] = True
+        is_held[clamp.sides[:, None], clamp.components] = True
     sides = np.flatnonzero(is_held.any(axis=1))
     nodes = space.side_nodes(sides)
     nodal = space.extend(solution).reshape(-1, width)

@@ -42,8 +42,8 @@ class Modes(Solid):
             free = comm.allreduce(int(is_free.sum()))
             if count > free:
                 raise InputError(
-                    f"{self.case.source}: modes.count is {count}, but the mesh has only {free} free "
-                    "unknowns. Ask for fewer modes, or raise the order."
+                    f"{self.case.source}: modes.count is {count}, but the mesh has only {free} "
+                    "free unknowns. Ask for fewer modes, or raise the order."
                 )
             assembler = Assembler(space)
             # With no mass on the fixed unknowns, their rows give infinite eigenvalues only.

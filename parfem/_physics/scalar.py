@@ -69,7 +69,7 @@ class Scalar(Physics):
         return largest(self.comm, np.array([0, *peaks]))
 
     def _find_floating_body(self) -> bool:
-        """Return whether the solution is free up to a constant; refuse that of one body of several."""
+        """Return whether the level is free; refuse that for one body of several."""
         mesh, degree = self.mesh, 2 * self.order + 1
         held = [clamp.corners(mesh) // 4 for clamp in self.clamps]
 
@@ -94,8 +94,8 @@ class Scalar(Physics):
         if len(bodies) and mesh.census.bodies > 1:
             raise InputError(
                 f"{self.case.source}: {self.describe_body(bodies[0])} is floating: no condition "
-                "fixes the level of the solution in it. Give it a Dirichlet or a Robin (convection) "
-                "boundary, or join the bodies so that they share nodes."
+                "fixes the level of the solution in it. Give it a Dirichlet or a Robin "
+                "(convection) boundary, or join the bodies so that they share nodes."
             )
         return len(bodies) > 0
 
@@ -165,7 +165,9 @@ class Scalar(Physics):
                 )
         for e in self.exchanges:
             if e.alpha:
-                has_gain |= (self.highest(e.sides, e.alpha, lambda a: -a.real, True) > 0).any()
+                has_gain |= bool(
+                    (self.highest(e.sides, e.alpha, lambda a: -a.real, True) > 0).any()
+                )
         has_waves, form = anywhere(self.comm, squares.any()), self.form()
         is_indefinite = has_waves or anywhere(self.comm, has_gain)
         return Character(
@@ -216,9 +218,9 @@ class Scalar(Physics):
         gross = total(self.comm, np.abs(load).sum())
         if abs(net) > _IMBALANCE_REFUSED * gross:
             raise InputError(
-                f"{self.case.source}: this pure Neumann problem has no solution, because its sources "
-                f"and boundary fluxes do not balance: their sum is {net:.4g}. Balance them, or add "
-                "a Dirichlet or a Robin (convection) boundary."
+                f"{self.case.source}: this pure Neumann problem has no solution, because its "
+                f"sources and boundary fluxes do not balance: their sum is {net:.4g}. Balance "
+                "them, or add a Dirichlet or a Robin (convection) boundary."
             )
         if abs(net) > _IMBALANCE_WARNED * gross:
             self.journal.warn(f"Sources and fluxes sum to {net:.3g}; a uniform sink balances them.")

@@ -51,8 +51,9 @@ class Scattering(Physics):
     def __init__(self, case: Case, mesh: LocalMesh, journal: Journal) -> None:
         if mesh.census.bodies > 1:
             raise InputError(
-                f"{mesh.census.source} has {mesh.census.bodies} separate bodies, and scattering needs "
-                "one: the scatterers and their surroundings must share nodes (BooleanFragments in Gmsh)."
+                f"{mesh.census.source} has {mesh.census.bodies} separate bodies, and scattering "
+                "needs one: the scatterers and their surroundings must share nodes "
+                "(BooleanFragments in Gmsh)."
             )
         self.hull = hull_sides(mesh)
         super().__init__(case, mesh, journal)
@@ -84,9 +85,9 @@ class Scattering(Physics):
         nodes, lags = self.resolution(k)
         if nodes < _FEWEST_NODES_PER_WAVELENGTH or lags[self.order] > _LARGEST_LAG:
             self.journal.warn(
-                f"The wave is under-resolved at k = {k:g}: there are {nodes:.3g} nodes per wavelength "
-                f"in the worst cell, and it may lag by {lags[self.order]:.2g} radians across the mesh. "
-                "Refine the mesh or raise the order."
+                f"The wave is under-resolved at k = {k:g}: there are {nodes:.3g} nodes per "
+                f"wavelength in the worst cell, and it may lag by {lags[self.order]:.2g} radians "
+                "across the mesh. Refine the mesh or raise the order."
             )
 
     def _open_sides(self) -> Array:

@@ -76,8 +76,8 @@ def _find_groups(mesh: LocalMesh, entry: Entry, key: str | int, dims: Sequence[i
     for group in mesh.groups:
         if any(matches(group) for matches in matchers):
             raise InputError(
-                f"{entry.label}: group {key!r} of {source} is a {_KINDS[group.dim]}, and this entry "
-                f"needs a {wanted}. {cure}"
+                f"{entry.label}: group {key!r} of {source} is a {_KINDS[group.dim]}, and this "
+                f"entry needs a {wanted}. {cure}"
             )
     likely = "".join(f"Did you mean {n!r}? " for n in difflib.get_close_matches(str(key), names, 1))
     raise InputError(f"{entry.label}: {source} has no {wanted} group {key!r}. {likely}{cure}")
@@ -90,8 +90,8 @@ def _named_groups(mesh: LocalMesh, entry: Entry, dims: Sequence[int]) -> tuple[G
             part = ("vertex", "edge", "face")[group.dim]
             raise InputError(
                 f"{entry.label}: {group.strays} elements of group {group.name!r} in "
-                f"{mesh.census.source} are no {part} of any tetrahedron. Choose a group that lies on "
-                "the volume, or embed it there (BooleanFragments in Gmsh) and mesh again."
+                f"{mesh.census.source} are no {part} of any tetrahedron. Choose a group that "
+                "lies on the volume, or embed it there (BooleanFragments in Gmsh) and mesh again."
             )
     return tuple(groups)
 

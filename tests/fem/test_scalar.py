@@ -152,17 +152,17 @@ def test_one_floating_body_of_two_is_refused_unless_something_holds_it():
 def test_supg_removes_the_oscillation_that_the_warning_announces():
     def solve(stabilization):
         mesh, solver = (
-            parfem.box_mesh((10, 2, 2), upper=(1, 0.2, 0.2)),
+            parfem.box_mesh((20, 4, 4), upper=(1, 0.2, 0.2)),
             {"stabilization": stabilization},
         )
-        problem = parfem.Problem("scalar", mesh, solver=solver).region(kappa=2e-3, beta=[1, 0, 0])
+        problem = parfem.Problem("scalar", mesh, solver=solver).region(kappa=1e-3, beta=[1, 0, 0])
         return problem.boundary("dirichlet", "xmin").boundary("dirichlet", "xmax", value=1).solve()
 
     plain, stabilised = solve("none"), solve("supg")
     upstream = np.linspace([0, 0.1, 0.1], [0.5, 0.1, 0.1], 6)  # Where the solution is below 1e-100.
     assert np.abs(plain.solution()(upstream)).max() > 0.2
     assert "Péclet" in plain["warnings"][0]
-    assert np.abs(stabilised.solution()(upstream)).max() < 0.01  # Of the jump at the outflow.
+    assert np.abs(stabilised.solution()(upstream)).max() < 2e-3
     assert not stabilised["warnings"]
 
 

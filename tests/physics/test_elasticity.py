@@ -92,5 +92,5 @@ def test_a_part_that_hangs_on_one_edge_is_reported_even_without_a_load():
     problem = parfem.Problem("elasticity", shapes.from_geo(geometry, 0.6)).region(
         young=1, poisson=0
     )
-    with pytest.raises(parfem.SolverError, match="singular.*one edge"):
+    with pytest.raises(parfem.SolverError, match=r"singular.*one edge"):
         problem.boundary("dirichlet", where="x < 1e-9", value=[1, 0, 0]).solve()
