@@ -10,7 +10,7 @@ from parfem._parallel.environment import limit_threads as _limit_threads
 from parfem._version import __version__
 
 if TYPE_CHECKING:
-    from parfem._api import Mesh, Problem, Result, Solution, box_mesh, load, read_mesh, run
+    from parfem._api import Mesh, Problem, Result, Solution, box_mesh, compare, load, read_mesh, run
 
 __all__ = [
     "InputError",
@@ -22,6 +22,7 @@ __all__ = [
     "SolverError",
     "__version__",
     "box_mesh",
+    "compare",
     "load",
     "read_mesh",
     "run",

@@ -2,9 +2,19 @@
 
 from parfem._api.mesh import Mesh, box_mesh, read_mesh
 from parfem._api.problem import Problem, run
-from parfem._api.result import Result, Solution, load
+from parfem._api.result import Result, Solution, compare, load
 from parfem._parallel.failure import end_all_ranks_on_uncaught_errors
 
-__all__ = ["Mesh", "Problem", "Result", "Solution", "box_mesh", "load", "read_mesh", "run"]
+__all__ = [
+    "Mesh",
+    "Problem",
+    "Result",
+    "Solution",
+    "box_mesh",
+    "compare",
+    "load",
+    "read_mesh",
+    "run",
+]
 
 end_all_ranks_on_uncaught_errors()

@@ -121,11 +121,14 @@ def _solve(
         return load(path, comm=comm)
 
     def field(index: int) -> Field:
-        if len(fields) != len(summary["solutions"]):
+        wanted = summary["solutions"][index]
+        labels = {key: wanted[key] for key in ("name", "time", "mode") if key in wanted}
+        found = next((f for f in fields if all(f.record[k] == v for k, v in labels.items())), None)
+        if found is None:
             raise InputError(
                 "This run did not keep its fields; give a folder, with output.fields on."
             )
-        return fields[index]
+        return found
 
     return Result(summary, field)
 

@@ -10,7 +10,10 @@ from mpi4py import MPI
 from numpy.typing import ArrayLike
 
 from parfem._arrays import Array
+from parfem._drivers import compare as comparison
+from parfem._drivers.run import open_folder
 from parfem._errors import InputError
+from parfem._output.files import jsonable
 from parfem._output.stored import StoredResult
 from parfem._physics.fields import Field
 
@@ -90,3 +93,20 @@ def load(folder: str | os.PathLike[str], *, comm: MPI.Intracomm | None = None) -
     """Open a result folder, whatever number of ranks wrote it."""
     stored = StoredResult(Path(folder), comm or MPI.COMM_WORLD)
     return Result(stored.summary, stored.field)
+
+
+def compare(
+    a: str | os.PathLike[str],
+    b: str | os.PathLike[str],
+    folder: str | os.PathLike[str] | None = None,
+    *,
+    comm: MPI.Intracomm | None = None,
+) -> dict[str, Any]:
+    """Return what `parfem compare A B --json` prints; store the field a - b in `folder`, if any."""
+    comm = comm or MPI.COMM_WORLD
+    for given in (a, b):
+        if not isinstance(given, str | os.PathLike):
+            raise InputError('parfem.compare: give two result folders, as made by solve("folder").')
+    first, second = (StoredResult(Path(path), comm) for path in (a, b))
+    target = None if folder is None else open_folder(Path(folder), comm)
+    return dict(jsonable(comparison.compare(first, second, target)))

@@ -8,16 +8,18 @@ import numpy as np
 
 from parfem._arrays import Array, batches
 from parfem._errors import InputError
-from parfem._fem.geometry import cell_patches
+from parfem._fem.geometry import Patch, cell_patches
+from parfem._fem.space import Space
 from parfem._output import stored
 from parfem._output.folder import RESULTS, ResultFolder
 from parfem._output.recorder import Recorder
 from parfem._output.stored import StoredResult
-from parfem._parallel.exchange import largest, total
-from parfem._parallel.together import on_root
+from parfem._parallel.exchange import anywhere, largest, total
+from parfem._parallel.journal import Journal
+from parfem._parallel.together import from_root, on_root
 from parfem._physics.fields import Field
 
-_CELLS_PER_ROUND = 8192
+_CELLS_PER_ROUND = 4096
 # Beyond this degree, locating the quadrature points costs more than it tells.
 _HIGHEST_DEGREE = 7
 _LABELS = ("time", "mode", "k", "direction", "source")
@@ -33,20 +35,34 @@ def _pairs(first: StoredResult, second: StoredResult) -> list[tuple[int, int]]:
     return [(n, theirs[key]) for n, key in enumerate(keys(first)) if key in theirs] or [(-1, -1)]
 
 
+def _share_cells(first: Space, second: Space) -> bool:
+    """Whether two spaces lie on one mesh, shared out alike. Collective."""
+    a, b = first.mesh, second.mesh
+    is_same = (a.census.fingerprint, a.map_order) == (b.census.fingerprint, b.map_order)
+    return not anywhere(first.comm, not (is_same and np.array_equal(a.cell_ids, b.cell_ids)))
+
+
+def _on_patches(field: Field, nodal: Array, patches: list[Patch], points: Array) -> Array:
+    width = field.space.components
+    parts = [p.values(field.space.order, nodal[p.cells]).reshape(-1, width) for p in patches]
+    values = np.vstack([np.zeros((0, width)), *parts])
+    return values if field.density is None else values + field.incident(points)
+
+
 def _samples(base: Field, other: Field) -> Iterator[tuple[Array, Array, Array]]:
     """Yield weights and both fields at the quadrature points of the first's mesh, in rounds."""
-    space, mesh, width = base.space, base.space.mesh, base.space.components
+    space, mesh = base.space, base.space.mesh
     nodal = space.cell_values(base.vector)
-    degree = min(2 * max(space.order, other.space.order) + 1, _HIGHEST_DEGREE)
+    others = other.space.cell_values(other.vector) if _share_cells(space, other.space) else None
+    degree = 2 * max(space.order, other.space.order) + 1
+    if others is None:
+        degree = min(degree, _HIGHEST_DEGREE)
     for batch in batches(space.comm.allreduce(len(mesh.cells), op=max), _CELLS_PER_ROUND):
         patches = list(cell_patches(mesh, np.arange(len(mesh.cells))[batch], degree))
         points = np.vstack([np.zeros((0, 3)), *(p.points.reshape(-1, 3) for p in patches)])
         weights = np.concatenate([np.zeros(0), *(p.weights.ravel() for p in patches)])
-        values = [p.values(space.order, nodal[p.cells]).reshape(-1, width) for p in patches]
-        own = np.vstack([np.zeros((0, width)), *values])
-        if base.density is not None:
-            own = own + base.incident(points)
-        yield weights, own, other.at(points)
+        theirs = other.at(points) if others is None else _on_patches(other, others, patches, points)
+        yield weights, _on_patches(base, nodal, patches, points), theirs
 
 
 def _difference(base: Field, other: Field) -> tuple[dict[str, Any], Array]:
@@ -121,7 +137,8 @@ def compare(
                 "solutions": records,
             }
             on_root(comm, lambda: recorder.index(records))
-            on_root(comm, lambda: folder.publish(summary))
+            for warning in from_root(comm, lambda: folder.publish(summary)):
+                Journal(comm).warn(warning)
     finally:
         if folder:
             folder.close()
@@ -129,11 +146,10 @@ def compare(
 
 
 def _begin(folder: ResultFolder, base: StoredResult) -> None:
-    if (folder.path / RESULTS).exists() and stored.read_summary(folder.path)[
-        "problem"
-    ] != "difference":
-        raise InputError(f"{folder.path} holds a result of its own. Choose another folder with -o.")
     folder.open()
+    earlier = stored.read_summary(folder.path) if (folder.path / RESULTS).exists() else None
+    if folder.has_unfinished_work or (earlier and earlier["problem"] != "difference"):
+        raise InputError(f"{folder.path} holds a run of its own. Choose another folder with -o.")
     folder.begin(resumes=False)
     (folder.stage / stored.MESH).parent.mkdir()
     shutil.copyfile(base.folder / stored.MESH, folder.stage / stored.MESH)

@@ -199,5 +199,6 @@ def run_case(
         on_root(world, lambda: job.recorder.index(outcome.solutions))
         summary = _summary(physics, job, outcome, groups)
         if folder:
-            on_root(world, lambda: folder.publish(summary))
+            for warning in from_root(world, lambda: folder.publish(summary)):
+                journal.warn(warning)
     return summary, job.recorder.kept

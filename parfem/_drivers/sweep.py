@@ -13,6 +13,7 @@ import numpy as np
 from parfem._arrays import Array, batches
 from parfem._drivers.job import Job, Outcome, point_text
 from parfem._drivers.observation import Observer
+from parfem._errors import InputError
 from parfem._fem.system import Convergence
 from parfem._output.checkpoint import write_checkpoint
 from parfem._output.files import jsonable, write_json
@@ -20,7 +21,7 @@ from parfem._output.folder import CHECKPOINT
 from parfem._output.tables import write_csv
 from parfem._parallel.exchange import anywhere
 from parfem._parallel.journal import Journal
-from parfem._parallel.signals import StoppedError, deferring_signals, was_signalled
+from parfem._parallel.signals import deferring_signals, stopped, was_signalled
 from parfem._parallel.together import between_groups, from_root
 from parfem._physics.coupling import Coupling
 from parfem._physics.incident import Incident
@@ -66,7 +67,7 @@ class _Sweep:
         size = physics.block_size(physics.space.size) if job.plan.method == "direct" else 1
         for block in batches(len(numbers), size):
             if job.folder and self.records and anywhere(physics.comm, was_signalled()):
-                raise StoppedError(f"before the waves of k = {k:g} were all solved")
+                raise stopped(f"before the waves of k = {k:g} were all solved")
             incident = Incident(k, physics.vectors[numbers[block]], physics.kind)
             names = [_name(k, physics.kind, vector) for vector in incident.vectors]
             fields, convergence = coupling.solve(incident)
@@ -90,8 +91,15 @@ class _Sweep:
 
 
 def _stored_records(job: Job) -> dict[str, Record]:
-    paths = job.folder.earlier("waves/*.json") if job.folder and job.resumed else []
-    return {path.stem: json.loads(path.read_text(encoding="utf-8")) for path in paths}
+    paths = job.folder.earlier("waves/wave_k*.json") if job.folder and job.resumed else []
+    return {path.stem: _read_record(path) for path in paths}
+
+
+def _read_record(path: Path) -> Record:
+    try:
+        return dict(json.loads(path.read_text(encoding="utf-8")))
+    except (ValueError, TypeError):
+        raise InputError(f"{path} is damaged. Delete it, and --restart solves it again.") from None
 
 
 def _judge(waves: list[Record], journal: Journal) -> None:
@@ -130,7 +138,7 @@ def run_sweep(physics: Scattering, job: Job, group: int, groups: int) -> Outcome
         sweep = _Sweep(physics, job, cleanup)
         for turn in batches(len(pending), groups):
             if job.folder and turn.start and anywhere(job.world, was_signalled()):
-                raise StoppedError(f"before k = {pending[turn.start]:g}")
+                raise stopped(f"before k = {pending[turn.start]:g}")
             with between_groups(job.world, physics.comm):
                 for k in pending[turn][group : group + 1]:
                     sweep.solve(k, missing[k])

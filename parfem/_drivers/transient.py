@@ -14,12 +14,12 @@ from mpi4py import MPI
 
 from parfem._drivers.job import Job, Outcome, Probes
 from parfem._errors import InputError
-from parfem._output.arrays import read_solution, write_array, write_solution
+from parfem._output.arrays import read_array, read_solution, write_array, write_solution
 from parfem._output.checkpoint import write_checkpoint
 from parfem._output.folder import CHECKPOINT
 from parfem._output.tables import write_csv
-from parfem._parallel.signals import StoppedError, deferring_signals, was_signalled
-from parfem._parallel.together import from_root
+from parfem._parallel.signals import deferring_signals, stopped, was_signalled
+from parfem._parallel.together import from_root, on_root
 from parfem._physics import accuracy
 from parfem._physics.fields import Field
 from parfem._physics.heat import State, TransientHeat
@@ -28,6 +28,10 @@ from parfem._physics.stepper import Stepper
 # A time this close to a multiple of the step, in steps, is that multiple.
 _ON_GRID = 1e-6
 _GO_ON, _CHECKPOINT, _STOP = range(3)
+
+
+def _snapshot_name(number: int) -> str:
+    return f"time_{number:04d}"
 
 
 class _March:
@@ -63,20 +67,28 @@ class _March:
         physics, journal = self._physics, self._job.journal
         self._count, self._snapshots = progress["step"], progress["snapshots"]
         now = self._count * self._step
-        if self._place(physics.time.end)[0] < self._count:
+        reached = max([now, *(snapshot["time"] for snapshot in self._snapshots)])
+        if physics.time.end < reached - _ON_GRID * self._step:
             raise InputError(
                 f"{physics.case.source}: time.end is {physics.time.end:g}, but the checkpoint is "
-                f"already at t = {now:g}. Raise it, or start anew without --restart."
+                f"already at t = {reached:g}. Raise it, or start anew without --restart."
             )
         first = self._count + 1 - len(progress["states"])
         for count, name in enumerate(progress["states"], start=first):
             self._states.append(
                 State(count * self._step, read_solution(folder / name, physics.space))
             )
-        self._rows = list(from_root(physics.comm, lambda: np.load(folder / progress["probes"])))
+        self._rows = list(from_root(physics.comm, lambda: read_array(folder / progress["probes"])))
+        on_root(physics.comm, self._discard_later_snapshots)
         solver = progress["solver"]
         self._stepper.system.convergence.record(solver["iterations"], solver["residual"])
         journal.note(f"resumed from the checkpoint at t = {now:g} (step {self._count})")
+
+    def _discard_later_snapshots(self) -> None:
+        """The killed run may have saved more than its checkpoint knows, and than this run will."""
+        number = len(self._snapshots)
+        while self._job.recorder.discard(_snapshot_name(number)):
+            number += 1
 
     def _checkpoint(self) -> None:
         physics, job = self._physics, self._job
@@ -115,7 +127,7 @@ class _March:
             if wish != _GO_ON:
                 self._checkpoint()
             if wish == _STOP:
-                raise StoppedError(f"at t = {now:g}")
+                raise stopped(f"at t = {now:g}")
 
     def _reach(self, time: float) -> list[State]:
         """Return the last states up to a time."""
@@ -139,7 +151,7 @@ class _March:
             record["probes"] = self._probes(state.values)[:, 0]
             field = Field(physics.space, state.values, record)
             self._snapshots.append(
-                self._job.recorder.store(field, f"time_{len(self._snapshots):04d}")
+                self._job.recorder.store(field, _snapshot_name(len(self._snapshots)))
             )
 
     def run(self) -> Outcome:

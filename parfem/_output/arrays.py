@@ -13,7 +13,7 @@ import numpy as np
 from parfem._arrays import Array
 from parfem._errors import InputError, ParfemError
 from parfem._fem.space import Space
-from parfem._output.files import atomic_file
+from parfem._output.files import atomic_file, damaged
 from parfem._parallel.exchange import Route
 from parfem._parallel.together import on_root, together
 
@@ -59,16 +59,19 @@ def write_solution(path: Path, space: Space, vector: Array) -> None:
         raise ParfemError(f"cannot write {path}: {str(error).rpartition(': ')[2]}") from None
 
 
+def read_array(path: Path) -> Array:
+    """Map a stored array into memory, on one rank."""
+    try:
+        return np.asarray(np.load(path, mmap_mode="r"))
+    except (OSError, ValueError, EOFError):
+        raise damaged(path) from None
+
+
 def read_solution(path: Path, space: Space) -> Array:
     """Read a vector. Collective."""
     shape = space.mesh.census.cells, space.cell_nodes.shape[1], space.components
     with together(space.comm):
-        try:
-            stored = np.load(path, mmap_mode="r")
-        except (OSError, ValueError, EOFError) as error:
-            raise InputError(
-                f"{path} is missing or damaged ({error}). Run the case again."
-            ) from None
+        stored = read_array(path)
         if stored.shape != shape:
             raise InputError(f"{path} does not belong to its mesh. Run the case again.")
-        return space.from_cell_values(np.asarray(stored[space.mesh.cell_ids]))
+        return space.from_cell_values(stored[space.mesh.cell_ids])

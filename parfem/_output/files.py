@@ -11,7 +11,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from parfem._errors import ParfemError
+from parfem._errors import InputError, ParfemError
 
 _LINE_WIDTH = 100
 
@@ -50,6 +50,11 @@ def _sync_folder(folder: Path) -> None:
             raise
     finally:
         os.close(descriptor)
+
+
+def damaged(path: Path) -> InputError:
+    """Return the error for a stored file that cannot be read."""
+    return InputError(f"{path} is missing or damaged. Run the case again, without --restart.")
 
 
 def jsonable(data: Any) -> Any:

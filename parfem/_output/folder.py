@@ -1,7 +1,7 @@
 """A result folder, in which a failed or killed run never harms what an earlier one left.
 
-A run writes below `unfinished/`. Its last act there is results.json; only then do the files move
-up, results.json again last. A run that finds such a move cut short completes it first.
+A run writes below `unfinished.parfem/`. Its last act there is results.json; only then do the files
+move up, results.json again last. A run that finds such a move cut short completes it first.
 All of this is for rank 0 alone.
 """
 
@@ -12,6 +12,7 @@ import shutil
 import tempfile
 import time
 from contextlib import suppress
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -20,8 +21,10 @@ from parfem._output.files import write_json
 
 RESULTS = "results.json"
 CHECKPOINT = "checkpoint/checkpoint.json"
+# This folder is deleted wholesale, so its name must be one that no user would choose.
+STAGE = "unfinished.parfem"
 _MANIFEST = ".files.json"
-# Present in `unfinished/` when the run extends the finished result beside it.
+# Present in the stage when the run extends the finished result beside it.
 _EXTENDS = ".extends"
 # The ranks of a killed job can outlive their launcher by some seconds.
 _LOCK_PATIENCE = 15.0
@@ -37,8 +40,8 @@ class ResultFolder:
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        self.stage = path / "unfinished"
-        self._set_aside = path / "unfinished.earlier"
+        self.stage = path / STAGE
+        self._set_aside = path / f"earlier-{STAGE}"
         self._lock: int | None = None
         self._has_begun = False
 
@@ -107,11 +110,11 @@ class ResultFolder:
         folders = [self.path, self.stage] if (self.stage / _EXTENDS).exists() else [self.stage]
         return [path for folder in folders for path in sorted(folder.glob(pattern))]
 
-    def publish(self, summary: dict[str, Any]) -> None:
-        """Make the staged files the result."""
+    def publish(self, summary: dict[str, Any]) -> list[str]:
+        """Make the staged files the result. Return a warning for each file that was in the way."""
         new = [name for name in _files_below(self.stage) if name not in (_EXTENDS, _MANIFEST)]
         old: list[str] = []
-        with suppress(OSError, ValueError, KeyError):
+        with suppress(OSError, ValueError, KeyError, TypeError):
             old = json.loads((self.path / _MANIFEST).read_text())["files"]
         extends = (self.stage / _EXTENDS).exists()
         kept = [
@@ -121,11 +124,26 @@ class ResultFolder:
         write_json(
             self.stage / _MANIFEST, {"files": files, "replaces": sorted(set(old) - set(files))}
         )
+        own = {*old, RESULTS} if old else set()
+        warnings = self._make_room(sorted({*new, RESULTS} - own))
         write_json(self.stage / RESULTS, summary)
         self._move_up()
-        shutil.rmtree(self._set_aside, ignore_errors=True)
+        return warnings
+
+    def _make_room(self, names: list[str]) -> list[str]:
+        """Rename what no run wrote, where it has the name of a new file or of a folder of one."""
+        folders = {self.path / folder for name in names for folder in Path(name).parents[:-1]}
+        taken = [folder for folder in sorted(folders) if not folder.is_dir()]
+        warnings = []
+        for path in filter(os.path.lexists, [*taken, *(self.path / name for name in names)]):
+            spares = (path.with_name(f"{path.name}.~{number}~") for number in count(1))
+            spare = path.rename(next(s for s in spares if not os.path.lexists(s)))
+            warnings.append(f"{path} is not from an earlier run, so it is kept as {spare.name}.")
+        return warnings
 
     def _move_up(self) -> None:
+        # First, or a kill could bring back work that extends the result being replaced.
+        shutil.rmtree(self._set_aside, ignore_errors=True)
         (self.path / RESULTS).unlink(missing_ok=True)
         if (self.stage / _MANIFEST).exists():
             for name in json.loads((self.stage / _MANIFEST).read_text())["replaces"]:

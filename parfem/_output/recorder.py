@@ -62,6 +62,15 @@ class Recorder:
                 write_piece(path, space.order, space.points, space.cell_nodes, points, cells)
         return record
 
+    def discard(self, name: str) -> bool:
+        """Delete what a killed run stored of a field; return whether there was any. For rank 0."""
+        if self._stage is None or not (solution := self._stage / f"solutions/{name}.npy").exists():
+            return False
+        shutil.rmtree(self._stage / "pieces" / name, ignore_errors=True)
+        (self._stage / f"{name}.pvtu").unlink(missing_ok=True)
+        solution.unlink()
+        return True
+
     def index(self, records: Sequence[dict[str, Any]]) -> None:
         """List the stored fields for ParaView, by time or else by number. For rank 0."""
         if self._stage is not None:

@@ -1,12 +1,12 @@
 """Reading a result folder."""
 
 import json
+import os
 import zipfile
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from mpi4py import MPI
 
 from parfem._errors import InputError
@@ -14,8 +14,9 @@ from parfem._fem.space import Space
 from parfem._mesh.distribute import distribute
 from parfem._mesh.store import load_mesh
 from parfem._mesh.whole import WholeMesh
-from parfem._output.arrays import read_solution
-from parfem._output.folder import RESULTS
+from parfem._output.arrays import read_array, read_solution
+from parfem._output.files import damaged
+from parfem._output.folder import RESULTS, STAGE
 from parfem._parallel.together import from_root, on_root
 from parfem._physics.fields import Field
 
@@ -30,6 +31,10 @@ def read_summary(folder: Path) -> dict[str, Any]:
         summary = json.loads(path.read_text(encoding="utf-8"))
         version = int(summary["format"])
     except OSError:
+        if os.path.isdir(folder / STAGE):
+            raise InputError(
+                f"{folder} holds an unfinished run. Wait for it, or finish it with --restart."
+            ) from None
         raise InputError(
             f"{folder} holds no finished result: it has no {RESULTS}. "
             "Name the output folder of a `parfem run` that succeeded."
@@ -41,14 +46,20 @@ def read_summary(folder: Path) -> dict[str, Any]:
     return summary
 
 
+def _stamp(path: Path) -> int | None:
+    return path.stat().st_mtime_ns if path.exists() else None
+
+
 class StoredResult:
     """A finished result, read on any number of ranks. Every call is collective."""
 
     def __init__(self, folder: Path, comm: MPI.Intracomm) -> None:
-        self.folder, self.comm = folder, comm
+        self.folder, self.comm = folder.absolute(), comm
         self.summary = from_root(comm, lambda: read_summary(folder))
         #: One entry for each stored field.
         self.records: list[dict[str, Any]] = [r for r in self.summary["solutions"] if "file" in r]
+        # Fields are read on demand, by when another run may have taken the folder.
+        self._stamps = on_root(comm, lambda: [_stamp(folder / r["file"]) for r in self.records])
 
     @cached_property
     def whole(self) -> WholeMesh | None:
@@ -63,9 +74,7 @@ class StoredResult:
         try:
             return load_mesh(self.folder / MESH)
         except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
-            raise InputError(
-                f"{self.folder / MESH} is missing or damaged. Run the case again."
-            ) from None
+            raise damaged(self.folder / MESH) from None
 
     @cached_property
     def space(self) -> Space:
@@ -77,8 +86,18 @@ class StoredResult:
 
     def field(self, index: int) -> Field:
         """Read one field."""
+        on_root(self.comm, lambda: self._refuse_replaced(index))
         space, record = self.space, self.records[index]
         vector, density = read_solution(self.folder / record["file"], space), None
         if "density" in record:
-            density = from_root(self.comm, lambda: np.load(self.folder / record["density"]))
+            density = from_root(self.comm, lambda: read_array(self.folder / record["density"]))
         return Field(space, vector, record, density)
+
+    def _refuse_replaced(self, index: int) -> None:
+        if self._stamps and self._stamps[index] != _stamp(
+            self.folder / self.records[index]["file"]
+        ):
+            raise InputError(
+                f"{self.folder} has changed since this result was opened. "
+                "Load it again, or give each run a folder of its own."
+            )

@@ -37,10 +37,8 @@ def was_signalled() -> bool:
     return bool(_received)
 
 
-class StoppedError(ParfemError):
-    """A signal ended the run after a checkpoint."""
-
-    def __init__(self, where: str) -> None:
-        super().__init__(
-            f"Stopped by a signal {where}, with a checkpoint. Run again with --restart to go on."
-        )
+def stopped(where: str) -> ParfemError:
+    """Return the error with which a signal ends a run, after a checkpoint."""
+    return ParfemError(
+        f"Stopped by a signal {where}, with a checkpoint. Run again with --restart to go on."
+    )
