@@ -7,10 +7,20 @@ import numpy as np
 
 from parfem._arrays import Array
 from parfem._mesh.formats.decoding import parse_numbers
-from parfem._mesh.raw import corrupt
+from parfem._mesh.raw import MeshError, corrupt
 
 Kind = Literal["int", "size", "real"]
 Layout = list[tuple[Kind, int]]
+
+_LARGEST_WHOLE = 2.0**53
+# A CAD model's thousands of entities are read a few numbers at a time, where Python beats NumPy.
+_FEW = 16
+
+
+def _are_whole(numbers: Array) -> bool:
+    if numbers.size <= _FEW:
+        return all(abs(x) < _LARGEST_WHOLE and x.is_integer() for x in numbers.ravel().tolist())
+    return bool(((abs(numbers) < _LARGEST_WHOLE) & (numbers == np.floor(numbers))).all())
 
 
 class Cursor(ABC):
@@ -34,14 +44,22 @@ class Cursor(ABC):
         """The units not yet read."""
         return len(self._units) - self.position
 
+    def _advance(self, length: int) -> Array:
+        """Return the next units."""
+        if not 0 <= length <= self.remaining:
+            raise self._overrun()
+        self.position += length
+        return self._units[self.position - length : self.position]
+
+    def _overrun(self) -> MeshError:
+        return corrupt(f"${self.section} announces more data than it holds")
+
     def records(self, count: int, layout: Layout) -> list[Array]:
         """Read records whose fields have a kind and a length; return a table for each field."""
         widths = [self._width(kind) * length for kind, length in layout]
-        total = count * sum(widths)
-        if count < 0 or min(widths) < 0 or total > self.remaining:
-            raise corrupt(f"${self.section} announces more data than it holds")
-        rows = self._units[self.position : self.position + total].reshape(count, sum(widths))
-        self.position += total
+        if count < 0 or min(widths) < 0:
+            raise self._overrun()
+        rows = self._advance(count * sum(widths)).reshape(count, sum(widths))
         fields, start = [], 0
         for (kind, _), width in zip(layout, widths, strict=True):
             fields.append(self._convert(rows[:, start : start + width], kind))
@@ -50,11 +68,11 @@ class Cursor(ABC):
 
     def take(self, kind: Kind, count: int) -> Array:
         """Read some numbers."""
-        return self.records(1, [(kind, count)])[0][0]
+        return self._convert(self._advance(self._width(kind) * count), kind)
 
     def integers(self, kind: Kind, count: int) -> list[int]:
         """Read a few integers."""
-        return [int(value) for value in self.take(kind, count)]
+        return self.take(kind, count).tolist()
 
     def counted(self) -> list[int]:
         """Read a length and then that many integers."""
@@ -97,7 +115,7 @@ class TextCursor(Cursor):
     def _convert(self, units: Array, kind: Kind) -> Array:
         if kind == "real" or units.dtype == np.int64:
             return units
-        if not ((abs(units) < 2.0**53) & (units == np.floor(units))).all():
+        if not _are_whole(units):
             raise corrupt(f"${self.section} lacks a whole number where one belongs")
         return units.astype(np.int64)
 
