@@ -10,6 +10,7 @@ from typing import Any
 from mpi4py import MPI
 
 from parfem._case.dump import to_toml
+from parfem._drivers.identity import identity
 from parfem._drivers.job import Job, Outcome
 from parfem._drivers.problems import bind, rank_groups
 from parfem._drivers.steady import run_elasticity, run_modes, run_scalar
@@ -184,8 +185,12 @@ def run_case(
             f"{mesh.census.cells:,} cells, order {physics.order}, {plan.unknowns:,} unknowns, "
             f"{world.size} rank{'s' * (world.size > 1)}; solver: {plan}"
         )
-        run, resumed = checkpoint.identity(case, mesh.census.fingerprint, physics.order), None
+        run: dict[str, Any] = {}
+        resumed = None
         if folder:
+            run = from_root(
+                world, lambda: identity(case, physics.mesh.census.fingerprint, physics.order)
+            )
             cleanup.callback(folder.close)
             with journal.stage("output"):
                 resumed = from_root(

@@ -5,26 +5,10 @@ from pathlib import Path
 from typing import Any
 
 from parfem._errors import InputError
-from parfem._output.files import jsonable, write_json
+from parfem._output.files import write_json
 from parfem._output.folder import CHECKPOINT
-from parfem._spec import Case
 
 FORMAT = 1
-
-
-def identity(case: Case, fingerprint: str, order: int) -> dict[str, Any]:
-    """Return all that stored work depends on. The solver, the end time and the waves may change."""
-    document = case.document
-    parts = {"problem": case.problem, "the mesh": fingerprint, "order": order}
-    parts |= {table: document.get(table, []) for table in ("region", "boundary")}
-    keys = {
-        "time": ("step", "theta", "initial"),
-        "exterior": ("center", "semi_axes", "degree"),
-        "output": ("probes", "fields", "far_field", "pattern", "plane"),
-    }
-    for table, names in keys.items():
-        parts |= {f"{table}.{name}": document.get(table, {}).get(name) for name in names}
-    return jsonable(parts)
 
 
 def write_checkpoint(stage: Path, run: dict[str, Any], progress: dict[str, Any]) -> None:
