@@ -7,6 +7,7 @@ from typing import Any
 from mpi4py import MPI
 
 from parfem._cli import report
+from parfem._cli.petsc_words import check_petsc_words
 from parfem._errors import InputError
 from parfem._output.files import jsonable
 from parfem._parallel.journal import Journal
@@ -25,6 +26,7 @@ def _case(arguments: Namespace) -> Case:
     from parfem._case.load import load_case
     from parfem._drivers.problems import load_petsc
 
+    on_root(WORLD, lambda: check_petsc_words(arguments.petsc_options))
     case = from_root(WORLD, lambda: load_case(arguments.case, arguments.set))
     load_petsc(case, arguments.petsc_options)
     return case

@@ -1,5 +1,6 @@
 """`parfem example`."""
 
+import shlex
 import shutil
 from pathlib import Path
 
@@ -31,7 +32,12 @@ def example(name: str | None, target: Path | None) -> None:
     for file in files:
         if (target / file.name).exists():
             raise InputError(f"{target / file.name} exists already; name another folder.")
-    target.mkdir(parents=True, exist_ok=True)
-    for file in files:
-        shutil.copyfile(file, target / file.name)
-    print(f"Copied. Solve it with: parfem run {target / 'case.toml'}")
+    try:
+        target.mkdir(parents=True, exist_ok=True)
+        for file in files:
+            shutil.copyfile(file, target / file.name)
+    except OSError as error:
+        raise InputError(
+            f"{target}: cannot write there ({error.strerror}); name another folder."
+        ) from None
+    print(f"Copied. Solve it with: parfem run {shlex.quote(str(target / 'case.toml'))}")

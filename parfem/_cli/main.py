@@ -1,7 +1,6 @@
 """The `parfem` command: its arguments, and how it ends."""
 
 import argparse
-import io
 import os
 import signal
 import sys
@@ -11,6 +10,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NoReturn
 
+from parfem._cli.streams import harden_streams
 from parfem._errors import InputError, ParfemError, explain
 from parfem._parallel import signals
 from parfem._parallel.environment import launcher_rank
@@ -89,6 +89,8 @@ def _dispatch(words: list[str]) -> int:
     cut = words.index("--") if "--" in words else len(words)
     arguments = _parser().parse_args(words[:cut])
     arguments.petsc_options = words[cut + 1 :]
+    if arguments.petsc_options and arguments.command not in ("run", "check"):
+        raise InputError(f"`parfem {arguments.command}` takes no PETSc options after --.")
     if arguments.command == "doctor":
         from parfem._cli.doctor import doctor
 
@@ -108,8 +110,21 @@ def _dispatch(words: list[str]) -> int:
     return 0
 
 
+def _explained(error: BaseException) -> ParfemError:
+    if isinstance(error, KeyboardInterrupt):
+        return ParfemError("Interrupted.")
+    if type(error).__module__ == "petsc4py.PETSc":
+        from parfem._linalg.options import explain_petsc
+
+        error = explain_petsc(error, by_options=False)
+    return explain(error)
+
+
 def _report(error: BaseException) -> int:
-    status, text = explain(error).exit_status, f"parfem: error: {printable(str(explain(error)))}"
+    # A second Ctrl-C would end the report with a traceback.
+    previous = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    explained = _explained(error)
+    status, text = explained.exit_status, f"parfem: error: {printable(str(explained))}"
     if os.environ.get("PARFEM_TRACEBACK"):
         text = "".join(traceback.format_exception(error))
     if "mpi4py.MPI" in sys.modules:
@@ -117,26 +132,22 @@ def _report(error: BaseException) -> int:
 
         from parfem._parallel.failure import fail
 
-        fail(MPI.COMM_WORLD, text, status)
+        fail(MPI.COMM_WORLD, text, status, is_urgent=isinstance(error, KeyboardInterrupt))
     elif launcher_rank() == 0:
         print(text, file=sys.stderr, flush=True)
     else:
-        time.sleep(
-            1
-        )  # A launcher ends the job at the first exit, perhaps before rank 0 has spoken.
+        # A launcher ends the job at the first exit, perhaps before rank 0 has spoken.
+        time.sleep(1)
+    signal.signal(signal.SIGINT, previous)
     return status
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status."""
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
+    harden_streams()
     # A scheduler's warning must not kill a run that has no checkpoint to write, or not yet.
     signal.signal(signal.SIGUSR1, signals.remember)
     try:
         return _dispatch(list(sys.argv[1:] if argv is None else argv))
-    except KeyboardInterrupt:
-        return _report(ParfemError("Interrupted."))
-    except Exception as error:
+    except (Exception, KeyboardInterrupt) as error:
         return _report(error)

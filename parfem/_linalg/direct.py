@@ -7,7 +7,7 @@ import numpy as np
 from parfem._arrays import Array
 from parfem._errors import OutOfMemoryError, ParfemError, SolverError
 from parfem._linalg.matrix import Matrix
-from parfem._linalg.options import default_options
+from parfem._linalg.options import default_options, given_options
 from parfem._linalg.scalars import as_petsc, through_petsc, working_type
 from parfem._parallel.backend import petsc
 from parfem._parallel.journal import Journal
@@ -17,6 +17,7 @@ _SHORT_OF_WORKSPACE = (-8, -9, -11, -12, -14, -15, -17, -20)
 _SINGULAR = (-6, -10, -40)
 _OUT_OF_MEMORY = (-5, -7, -13, -19)
 _ATTEMPTS = 5
+_FACTORISATIONS = ("cholesky", "lu")
 
 
 class SingularMatrixError(SolverError):
@@ -41,15 +42,16 @@ class Factorisation:
         if not petsc().Sys.hasExternalPackage("mumps"):
             raise ParfemError("This PETSc has no MUMPS. Run `parfem doctor` for the cure.")
         with self._journal.detail("factorisation"):
+            forced = {}
             for _ in range(_ATTEMPTS):
-                status = self._attempt()
+                status = self._attempt(forced)
                 if status not in _SHORT_OF_WORKSPACE:
                     break
                 margin = 2 * max(self.ksp.getPC().getFactorMatrix().getMumpsIcntl(14), 0) + 40
                 self._journal.note(
                     f"MUMPS was short of workspace; trying again with {margin}% more"
                 )
-                petsc().Options()[f"{self._prefix}mat_mumps_icntl_14"] = margin
+                forced[f"{self._prefix}mat_mumps_icntl_14"] = margin
                 self.close()
         if status >= 0:
             return
@@ -60,13 +62,22 @@ class Factorisation:
             raise OutOfMemoryError(f"MUMPS ran out of memory. {OutOfMemoryError.ADVICE}")
         raise SolverError(f"MUMPS failed with INFOG(1) = {status}; its manual explains the number.")
 
-    def _attempt(self) -> int:
-        defaults = {
-            "ksp_type": "preonly",
-            "pc_type": "cholesky" if self._matrix.is_symmetric else "lu",
-            "pc_factor_mat_solver_type": "mumps",
-        }
-        with default_options({self._prefix + name: value for name, value in defaults.items()}):
+    def _defaults(self) -> dict[str, object]:
+        kind = "cholesky" if self._matrix.is_symmetric else "lu"
+        defaults: dict[str, object]
+        if petsc().Options().getString(f"{self._prefix}pc_type", kind) in _FACTORISATIONS:
+            defaults = {
+                "ksp_type": "preonly",
+                "pc_type": kind,
+                "pc_factor_mat_solver_type": "mumps",
+            }
+            defaults |= given_options("mat_mumps_")  # They reach multigrid's lowest level too.
+        else:  # The user's preconditioner is no solver by itself.
+            defaults = {"ksp_type": "gmres", "ksp_rtol": 1e-11}
+        return {self._prefix + name: value for name, value in defaults.items()}
+
+    def _attempt(self, forced: dict[str, int]) -> int:
+        with default_options(self._defaults(), forced):
             if self.ksp is None:
                 self.ksp = petsc().KSP().create(self._matrix.comm)
                 self.ksp.setOptionsPrefix(self._prefix or None)
@@ -84,7 +95,7 @@ class Factorisation:
     def _is_mumps(self) -> bool:
         """False if the user's options have chosen another solver."""
         pc = self.ksp.getPC()
-        return pc.getType() in ("cholesky", "lu") and pc.getFactorSolverType() == "mumps"
+        return pc.getType() in _FACTORISATIONS and pc.getFactorSolverType() == "mumps"
 
     def _status(self) -> int:
         return self.ksp.getPC().getFactorMatrix().getMumpsInfog(1) if self._is_mumps() else 0
@@ -96,13 +107,22 @@ class Factorisation:
             rhs = rhs.conj()
         is_split = np.iscomplexobj(rhs) and working_type(matrix.dtype) is float
         if (rhs.shape[1:] in ((), (1,)) and not is_split) or not self._is_mumps():
-            return through_petsc(self.ksp.solve, matrix.vectors, rhs, matrix.dtype)
+            return through_petsc(self._solve_vector, matrix.vectors, rhs, matrix.dtype)
         columns = rhs[:, None] if rhs.ndim == 1 else rhs
         if is_split:
             real = self._solve_columns(np.ascontiguousarray(columns).view(float))
             return np.ascontiguousarray(real).view(complex).reshape(rhs.shape)
         solutions = self._solve_columns(columns)
         return solutions if matrix.dtype is complex or np.iscomplexobj(rhs) else solutions.real
+
+    def _solve_vector(self, source: Any, target: Any) -> None:
+        self.ksp.solve(source, target)
+        # Multigrid can do with a rough solve on its lowest level.
+        if self.ksp.getConvergedReason() < 0 and not self._prefix and not self._is_mumps():
+            raise SolverError(
+                "The solver that the PETSc options chose did not converge in "
+                f"{self.ksp.getIterationNumber()} iterations. Change or drop the options after --."
+            )
 
     def _solve_columns(self, columns: Array) -> Array:
         source = np.ascontiguousarray(columns.T, dtype=working_type(self._matrix.dtype))

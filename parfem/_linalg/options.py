@@ -4,38 +4,60 @@ import ctypes
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from typing import Any
 
-from parfem._errors import InputError, OutOfMemoryError, SolverError
+from parfem._errors import InputError, SolverError
 from parfem._parallel.backend import petsc
 
 _OUT_OF_MEMORY = 55
-# PETSc's codes for an argument that is wrong or out of range, an unknown type, and bad input.
-_BAD_OPTION = (62, 63, 86, 95)
+# PETSc's codes for an unsupported operation, an argument that is wrong or out of range, a file that
+# does not open, an unknown type, a missing factorisation package, and bad input.
+_BAD_OPTION = (56, 62, 63, 65, 86, 92, 95)
 # PETSc reads these as it ends.
 _READ_AT_EXIT = ("-log_", "-memory_view", "-malloc_", "-options_", "-objects_dump", "-citations")
 
 
+def explain_petsc(error: Any, by_options: bool) -> Exception:
+    """Put a PETSc error into one line. `by_options`: the user's options may be the cause."""
+    # PETSc 3.18 gives a failed allocation the wrong code.
+    if error.ierr == _OUT_OF_MEMORY or "PetscMallocAlign" in str(error):
+        return MemoryError()  # Not a ParfemError, since the other ranks may know nothing of it.
+    reason = re.sub(r"^\[\d+\] ", "", str(error).strip().splitlines()[-1].rstrip("."))
+    if by_options and error.ierr in _BAD_OPTION:
+        return InputError(f"PETSc refused an option: {reason}. Check those after --.")
+    return SolverError(f"PETSc failed: {reason}.")
+
+
 @contextmanager
-def default_options(defaults: Mapping[str, object]) -> Iterator[None]:
-    """Within the block, supply the options that the user has not given, and explain failures."""
+def default_options(
+    defaults: Mapping[str, object], forced: Mapping[str, object] | None = None
+) -> Iterator[None]:
+    """Within the block, supply the options that the user has not given, and explain failures.
+
+    The `forced` options hold even against the user's.
+    """
     database = petsc().Options()
-    missing = [name for name in defaults if not database.hasName(name)]
-    users = set(database.getAll()) - {"no_signal_handler"}
-    for name in missing:
-        database[name] = defaults[name]
+    users = database.getAll()
+    added = {name: value for name, value in defaults.items() if not database.hasName(name)}
+    added |= forced or {}
+    for name, value in added.items():
+        database[name] = value
     try:
         yield
     except petsc().Error as error:
-        reason = str(error).strip().splitlines()[-1].rstrip(".")
-        reason = re.sub(r"^\[\d+\] ", "", reason)
-        if error.ierr == _OUT_OF_MEMORY:
-            raise OutOfMemoryError(f"PETSc ran out of memory. {OutOfMemoryError.ADVICE}") from None
-        if users and error.ierr in _BAD_OPTION:
-            raise InputError(f"PETSc refused an option: {reason}. Check those after --.") from None
-        raise SolverError(f"PETSc could not set up the solver: {reason}.") from None
+        raise explain_petsc(error, bool(users.keys() - {"no_signal_handler"})) from error
     finally:
-        for name in missing:
+        for name in added:
             del database[name]
+            if name in users:
+                database[name] = users[name]
+                database.hasName(name)  # Marks it as used again.
+
+
+def given_options(start: str) -> dict[str, str]:
+    """Return the user's options whose names begin like this, which counts as using them."""
+    database = petsc().Options()
+    return {name: database.getString(name) for name in database.getAll() if name.startswith(start)}
 
 
 def unused_options(words: Sequence[str]) -> list[str]:

@@ -13,14 +13,16 @@ from parfem._errors import ParfemError
 _TAG = 4712
 # How long a failed rank waits to hear that the others have failed too.
 _GRACE_SECONDS = 3.0
+# After Ctrl-C, a launcher soon ends the job by force.
+_URGENT_GRACE_SECONDS = 1.0
 
 
-def fail(comm: MPI.Comm, message: str, status: int) -> None:
+def fail(comm: MPI.Comm, message: str, status: int, is_urgent: bool = False) -> None:
     """Let the lowest failed rank print. Returns only if every rank has failed."""
     others = [rank for rank in range(comm.size) if rank != comm.rank]
     notices = [comm.Isend(b"", rank, _TAG) for rank in others]
     failed, heard = {comm.rank}, MPI.Status()
-    deadline = time.monotonic() + _GRACE_SECONDS
+    deadline = time.monotonic() + (_URGENT_GRACE_SECONDS if is_urgent else _GRACE_SECONDS)
     while len(failed) < comm.size and time.monotonic() < deadline:
         if comm.Iprobe(MPI.ANY_SOURCE, _TAG, heard):
             comm.Recv(bytearray(), heard.Get_source(), _TAG)

@@ -1,6 +1,6 @@
 """What all problem types share: a case bound to a mesh."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cached_property
 
 import numpy as np
@@ -10,7 +10,13 @@ from parfem._element.lagrange import MAX_ORDER
 from parfem._errors import InputError
 from parfem._fem.constraints import Clamp
 from parfem._fem.forms import Form
-from parfem._fem.geometry import cell_patches, side_patches
+from parfem._fem.geometry import (
+    Patch,
+    cell_patches,
+    lattice_side_points,
+    node_patches,
+    side_patches,
+)
 from parfem._fem.planning import Character, Plan, plan_solve
 from parfem._fem.space import Space
 from parfem._fem.system import LinearSystem
@@ -27,6 +33,9 @@ from parfem._physics.selection import (
 )
 from parfem._spec import Case, Coefficient
 
+#: Values, the places at which a run evaluates them, and the times.
+_Trial = tuple[list[Coefficient | None], Iterable[Patch], tuple[float, ...]]
+
 
 def element_order(case: Case, mesh: LocalMesh) -> int:
     """Return the case's order, or else the mesh's."""
@@ -39,8 +48,14 @@ def element_order(case: Case, mesh: LocalMesh) -> int:
     return order
 
 
-def _first_entry(values: Array) -> Array:
-    return values.reshape(*values.shape[:2], -1)[..., 0].real
+def _try_out(values: Iterable[Coefficient | None], points: Array, *times: float) -> None:
+    for value in filter(None, values):
+        for time in times if value.varies_in_time else times[:1]:
+            value(points, time)
+
+
+def _any_varies(values: Iterable[Coefficient | None]) -> bool:
+    return any(value and (value.varies_in_space or value.varies_in_time) for value in values)
 
 
 class Physics:
@@ -144,13 +159,28 @@ class Physics:
         return result
 
     def check_values(self) -> None:
-        """Evaluate every coefficient where it applies, which raises for a value out of range."""
-        covered = [(region.entry, region.cells, False) for region in self.regions]
-        covered += [(boundary.entry, boundary.sides, True) for boundary in self.boundaries]
-        for entry, places, on_sides in covered:
-            for value in entry.values.values():
-                if value.varies_in_space:
-                    self.highest(places, value, _first_entry, on_sides, 2 * self.order + 1)
+        """Evaluate every coefficient where a run would, which raises for a value out of range.
+
+        One that varies in time is tried at the first and the last time.
+        """
+        case, mesh, degree = self.case, self.mesh, 2 * self.order + 1
+        cells, end = np.arange(len(mesh.cells)), case.time.end if case.time else 0.0
+        covered = [(r.entry, cell_patches(mesh, r.cells, degree)) for r in self.regions]
+        covered += [(b.entry, side_patches(mesh, b.sides, degree)) for b in self.natural]
+        trials: list[_Trial] = [([*e.values.values()], patches, (0, end)) for e, patches in covered]
+        if case.time:
+            trials.append(([case.time.initial], node_patches(mesh, cells, self.order), (0,)))
+        if exact := case.exact:
+            trials.append(
+                ([exact.u, exact.gradient], cell_patches(mesh, cells, degree + 3), (end,))
+            )
+        with together(self.comm):
+            for values, patches, times in trials:
+                for patch in patches if _any_varies(values) else ():
+                    _try_out(values, patch.points, *times)
+            for boundary in self.dirichlet:
+                nodes = lattice_side_points(mesh, boundary.sides, self.order)
+                _try_out(boundary.entry.values.values(), nodes, 0, end)
 
     def describe_body(self, body: int) -> str:
         """Name a body by one of its cells and a point."""
