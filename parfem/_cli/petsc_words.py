@@ -34,5 +34,6 @@ def _check_file(name: str, value: str) -> None:
     elif re.search("view|monitor", name):
         # A viewer is TYPE:FILE:FORMAT, or only a file.
         file = value.split(":")[1] if ":" in value else value
-        if "/" in file and not os.access(Path(file).parent, os.W_OK):
-            raise InputError(f"{name} after --: cannot write {file}. Name a folder that exists.")
+        is_file = "/" in file or (":" in value and file not in ("", "stdout", "stderr"))
+        if is_file and not os.access(Path(file).parent, os.W_OK):
+            raise InputError(f"{name} after --: cannot write {file}. Choose another folder.")
