@@ -3,6 +3,7 @@
 from harness.model import Command, Comparison
 
 JANUS = "{meshes}/janus/fine.msh"
+COARSE_JANUS = "{meshes}/janus/coarse.msh"
 CYLINDER = "{meshes}/paper/cylinderFins.msh"
 BEAM = "{meshes}/paper/beam.msh"
 
@@ -19,6 +20,34 @@ def _assembly(title: str, equation: str, order: int, target: float) -> Compariso
         tolerance=1e-9,
     )
 
+
+def _ours(script: str, *arguments: str, ranks: int = 2, label: str = "") -> Command:
+    return Command("parfem", script, arguments, ranks, label=label)
+
+
+def _limits(name: str, title: str, command: Command, **targets: float | None) -> list[Comparison]:
+    """Hold some of one command's figures to their targets."""
+    return [
+        Comparison(name, title, command, measure=measure, target=target, tolerance=1e-4)
+        for measure, target in targets.items()
+    ]
+
+
+def _ratios(
+    name: str, title: str, ours: Command, rival: Command, **targets: float | None
+) -> list[Comparison]:
+    """Divide some of one parfem command's figures by another's."""
+    return [
+        Comparison(name, title, ours, (rival,), measure, target, tolerance=1e-5)
+        for measure, target in targets.items()
+    ]
+
+
+_HELMHOLTZ = _ours("helmholtz", JANUS)
+_FINE_MULTIGRID = _ours("janus", JANUS, "multigrid", "1")
+_FINE_DIRECT = _ours("janus", JANUS, "direct", "1", label="direct")
+_COARSE_DIRECT = _ours("janus", COARSE_JANUS, "direct", "1", label="one direction")
+_P4 = (JANUS, "helmholtz", "4")
 
 COMPARISONS = [
     _assembly("P4 assembly", "helmholtz", 4, target=1),
@@ -53,5 +82,96 @@ COMPARISONS = [
         Command("parfem", "modes", (BEAM,)),
         (Command("skfem", "modes", (BEAM,)),),
         target=1,
+    ),
+    *_ratios("fine", "Fine Janus, multigrid", _FINE_MULTIGRID, _FINE_DIRECT, wall=0.2),
+    *_limits("fine", "Fine Janus, multigrid", _FINE_MULTIGRID, memory=4, error=1e-5, forecast=1.3),
+    *_limits("fine", "Fine Janus, direct", _FINE_DIRECT, memory=16, error=1e-5, forecast=1.3),
+    *_limits(
+        "coarse",
+        "Coarse Janus, direct",
+        _COARSE_DIRECT,
+        factorisations=4,
+        memory=2.5,
+        error=1e-4,
+        forecast=1.3,
+    ),
+    *_limits(
+        "coarse",
+        "Coarse Janus, multigrid",
+        _ours("janus", COARSE_JANUS, "multigrid", "1"),
+        wall=None,
+        forecast=1.3,
+    ),
+    *_ratios(
+        "coarse",
+        "Coarse Janus, direct, 32 directions",
+        _ours("janus", COARSE_JANUS, "direct", "32"),
+        _COARSE_DIRECT,
+        wall=4,
+    ),
+    *_ratios(
+        "ranks",
+        "P4 assembly, 2 ranks",
+        _ours("assembly", *_P4),
+        _ours("assembly", *_P4, ranks=1, label="1 rank"),
+        seconds=1 / 1.6,
+    ),
+    *_ratios(
+        "ranks",
+        "P4 multigrid solve, 2 ranks",
+        _HELMHOLTZ,
+        _ours("helmholtz", JANUS, ranks=1, label="1 rank"),
+        seconds=1 / 1.6,
+    ),
+    *(
+        row
+        for ranks in (2, 8, 16)
+        for row in _limits(
+            "ranks",
+            f"P4 Helmholtz, {ranks} ranks",
+            _ours("helmholtz", JANUS, ranks=ranks),
+            imbalance=1.05,
+            iterations=None,
+            rank_0_GB=None,
+            other_rank_GB=None,
+        )
+    ),
+    *_ratios(
+        "size",
+        "P4 Poisson, 5.5 million unknowns",
+        _ours("poisson", "44"),
+        _ours("poisson", "20", label="0.53 million"),
+        wall=13,
+        memory=11,
+        iterations=1.3,
+    ),
+    *_limits(
+        "design",
+        "Coarse Janus, P4",
+        _ours("operators", COARSE_JANUS, ranks=1),
+        element_product=None,
+        condensed_product=None,
+        condensed_iterations=None,
+    ),
+    *_limits("points", "A million point evaluations", _ours("points", JANUS), seconds=5),
+    *_limits("accuracy", "Sphere, P6", _ours("sphere", "6", "0.33", "1"), error=1e-7, wall=None),
+    *_limits(
+        "accuracy",
+        "Sphere, ka = 10, P6",
+        _ours("sphere", "6", "0.33", "10"),
+        error=1e-3,
+        wall=None,
+        memory=None,
+    ),
+    *(
+        row
+        for method in ("direct", "multigrid")
+        for row in _limits(
+            "accuracy",
+            f"Coarse Janus through a resonance, {method}",
+            _ours("resonance", COARSE_JANUS, method),
+            reciprocity=1e-4,
+            optical_theorem=1e-4,
+        )
     ),
 ]

@@ -14,9 +14,10 @@ BENCHMARKS = Path(__file__).resolve().parents[1]
 PYTHON_VARIABLE = "PARFEM_BENCHMARK_PYTHON"
 _PRODUCT_VARIABLES = ("PYTHONPATH", "PETSC_", "SLEPC_", "XDG_CACHE_HOME")
 _PARFEM_VERSIONS = """
-import platform, numpy, scipy
-print(f"parfem on numpy {numpy.__version__}, scipy {scipy.__version__},",
-      "Python", platform.python_version())
+import compileall, parfem
+compileall.compile_dir(parfem.__path__[0], quiet=2)  # As pip has done for the peers.
+versions = parfem.Problem("scalar", parfem.box_mesh(1)).solve()["versions"]
+print(*(f"{name} {version}" for name, version in versions.items()), sep=", ")
 """
 _PEER_VERSIONS = """
 import importlib.metadata, platform, sys

@@ -19,7 +19,7 @@ def helmholtz(mesh: parfem.Mesh, order: int, **keys: Any) -> parfem.Problem:
     return problem
 
 
-def report(answer: Iterable[float], seconds: float | None = None, **extras: float) -> None:
+def report(answer: Iterable[float], seconds: float | None = None, **extras: float | str) -> None:
     """Print the line that the harness reads."""
     if MPI.COMM_WORLD.rank == 0:
         print(json.dumps({"seconds": seconds, "answer": list(map(float, answer)), **extras}))

@@ -3,9 +3,19 @@
 import sys
 
 from common import helmholtz, report
+from mpi4py import MPI
 
 import parfem
 
-result = helmholtz(parfem.read_mesh(sys.argv[1]), 4).boundary("dirichlet", "outer").solve()
-seconds = result["seconds"]["assembly"] + result["seconds"]["solve"]
-report([result["mean"]], seconds, iterations=result["solver"]["iterations"])
+mesh = parfem.read_mesh(sys.argv[1])
+result = helmholtz(mesh, 4).boundary("dirichlet", "outer").solve()
+cells = MPI.COMM_WORLD.allgather(len(mesh._local.cells))
+first, *others = result["peak_memory_bytes_by_rank"]
+report(
+    [result["mean"]],
+    result["seconds"]["assembly"] + result["seconds"]["solve"],
+    iterations=result["solver"]["iterations"],
+    imbalance=max(cells) * len(cells) / sum(cells),
+    rank_0_GB=first / 1e9,
+    other_rank_GB=max(others, default=0) / 1e9,
+)

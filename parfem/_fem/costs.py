@@ -53,12 +53,12 @@ class Costs:
         """The nodes across the mesh: those along a cube's edge, or fewer through a thin part."""
         nodes = count_nodes(self.census, order)
         surface = self.census.outer_faces * order**2 / 2
-        return min(nodes ** (1 / 3), 3 * nodes / surface + 1)
+        return min(nodes ** (1 / 3), 7.5 * nodes / surface)
 
     def factor_entries(self, order: int) -> float:
         """Nested dissection fills blocks as thick as the mesh, and a little more each halving."""
         nodes, across = count_nodes(self.census, order), self._separator(order)
-        fill = nodes * across * (11 + 1.5 * log2(max(nodes / across**3, 1)))
+        fill = nodes * max(across * (14 + 1.3 * log2(nodes / across**3)) - 150, 40)
         return self.components**2 * fill * (1 if self.is_symmetric else 2)
 
     def direct_seconds(self, order: int, solves: int) -> float:
@@ -86,7 +86,7 @@ class Costs:
     def factor_bytes(self, order: int) -> float:
         """MUMPS's factor, its working space, and its copy of the matrix."""
         entries = self.components**2 * count_node_pairs(self.census, order)
-        spread = 1.2 + 0.2 * log2(self.ranks)
+        spread = 1.2 if self.ranks == 1 else 1.6 + 0.05 * log2(self.ranks)
         return self.entry_bytes * spread * self.factor_entries(order) + entries * (
             8 + self.entry_bytes
         )

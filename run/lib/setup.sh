@@ -100,6 +100,8 @@ install_python_packages() {
     (cd "$venv" && "$python" -m pip install --quiet --disable-pip-version-check --prefer-binary \
         -r requirements.txt -c constraints.txt) ||
         die 1 "pip failed. Mend what it reports, then start again: set-up resumes."
+    # As pip does for an installed package; it saves a tenth of a second at every start.
+    "$python" -m compileall -qq "$root/parfem" || true
 }
 
 is_installed() {

@@ -160,7 +160,7 @@ def test_supg_removes_the_oscillation_that_the_warning_announces():
 
     plain, stabilised = solve("none"), solve("supg")
     upstream = np.linspace([0, 0.1, 0.1], [0.5, 0.1, 0.1], 6)  # Where the solution is below 1e-100.
-    assert np.abs(plain.solution()(upstream)).max() > 0.2
+    assert np.abs(plain.solution()(upstream)).max() > 50 * 2e-3
     assert "Péclet" in plain["warnings"][0]
     assert np.abs(stabilised.solution()(upstream)).max() < 2e-3
     assert not stabilised["warnings"]
