@@ -32,7 +32,12 @@ def _pairs(first: StoredResult, second: StoredResult) -> list[tuple[int, int]]:
         return [r.get("name") or str(r.get("mode", "")) for r in result.records]
 
     theirs = {key: number for number, key in enumerate(keys(second)) if key}
-    return [(n, theirs[key]) for n, key in enumerate(keys(first)) if key in theirs] or [(-1, -1)]
+    if pairs := [(n, theirs[key]) for n, key in enumerate(keys(first)) if key in theirs]:
+        return pairs
+    a, b = first.records[-1], second.records[-1]
+    if unlike := [f"{k} {a[k]} and {b[k]}" for k in _LABELS if k in a and a[k] != b.get(k, a[k])]:
+        Journal(first.comm).warn(f"The last solutions are compared, with {', '.join(unlike)}.")
+    return [(-1, -1)]
 
 
 def _share_cells(first: Space, second: Space) -> bool:

@@ -145,3 +145,12 @@ def test_waves_load_on_one_rank_and_are_paired_by_what_they_are(shared_tmp):
     (pair,) = parfem.compare(a, b)["pairs"]
     assert pair["direction"] == pytest.approx([0, 0.6, 0.8])
     assert pair["max"] < 1e-8
+
+
+def test_comparing_unlike_times_warns(shared_tmp, capsys):
+    for end in 1, 3:
+        problem = parfem.Problem("heat", parfem.box_mesh(1), time={"end": end, "step": 1})
+        problem.region(conductivity=1, density=1, heat_capacity=1, source=1)
+        problem.solve(shared_tmp / str(end))
+    assert parfem.compare(shared_tmp / "1", shared_tmp / "3")["l2"] == pytest.approx(2)
+    assert ("time 1.0 and 3.0" in capsys.readouterr().err) == (WORLD.rank == 0)

@@ -80,3 +80,13 @@ def test_the_command_compares_waves_on_unrelated_meshes(sphere, tmp_path, parfem
     points, fields = read_vtk(tmp_path / "difference/difference_0001.pvtu")
     expected = -SERIES[1].scattered_field(points)
     assert column(fields, "difference") == pytest.approx(expected, abs=2e-3)
+
+
+def test_a_plane_has_no_value_inside_an_obstacle(tmp_path):
+    plane = {"origin": [0.5, 0, 0], "u": [3, 0, 0], "v": [0, 3, 0], "points": [2, 2]}
+    mesh, output = shapes.ball_in_air(hollow=True, order=1), {"plane": [plane], "pattern": [1, 1]}
+    problem = parfem.Problem("scattering", mesh, wave={"k": 0.5}, output=output)
+    problem.boundary("soft", "surface").solve(tmp_path)
+    table = read_csv(next(tmp_path.glob("planes/*.csv")))
+    for name in "total_real", "total_imag", "scattered_real", "scattered_imag":
+        assert np.isnan(table[name]).tolist() == [True, False, False, False]
