@@ -44,8 +44,12 @@ def default_options(
         database[name] = value
     try:
         yield
-    except petsc().Error as error:
-        raise explain_petsc(error, bool(users.keys() - {"no_signal_handler"})) from error
+    except (petsc().Error, SystemError) as error:
+        # slepc4py 3.25 wraps PETSc's error in a SystemError.
+        cause = error.__cause__ if isinstance(error, SystemError) else error
+        if not isinstance(cause, petsc().Error):
+            raise
+        raise explain_petsc(cause, bool(users.keys() - {"no_signal_handler"})) from error
     finally:
         for name in added:
             del database[name]
