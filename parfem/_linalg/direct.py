@@ -42,16 +42,16 @@ class Factorisation:
         if not petsc().Sys.hasExternalPackage("mumps"):
             raise ParfemError("This PETSc has no MUMPS. Run `parfem doctor` for the cure.")
         with self._journal.detail("factorisation"):
-            forced = {}
             for _ in range(_ATTEMPTS):
-                status = self._attempt(forced)
+                status = self._attempt()
                 if status not in _SHORT_OF_WORKSPACE:
                     break
                 margin = 2 * max(self.ksp.getPC().getFactorMatrix().getMumpsIcntl(14), 0) + 40
                 self._journal.note(
                     f"MUMPS was short of workspace; trying again with {margin}% more"
                 )
-                forced[f"{self._prefix}mat_mumps_icntl_14"] = margin
+                # The option stays, so that later factorisations start with this margin.
+                petsc().Options()[f"{self._prefix}mat_mumps_icntl_14"] = margin
                 self.close()
         if status >= 0:
             return
@@ -76,8 +76,8 @@ class Factorisation:
             defaults = {"ksp_type": "gmres", "ksp_rtol": 1e-11}
         return {self._prefix + name: value for name, value in defaults.items()}
 
-    def _attempt(self, forced: dict[str, int]) -> int:
-        with default_options(self._defaults(), forced):
+    def _attempt(self) -> int:
+        with default_options(self._defaults()):
             if self.ksp is None:
                 self.ksp = petsc().KSP().create(self._matrix.comm)
                 self.ksp.setOptionsPrefix(self._prefix or None)

@@ -29,19 +29,13 @@ def explain_petsc(error: Any, by_options: bool) -> Exception:
 
 
 @contextmanager
-def default_options(
-    defaults: Mapping[str, object], forced: Mapping[str, object] | None = None
-) -> Iterator[None]:
-    """Within the block, supply the options that the user has not given, and explain failures.
-
-    The `forced` options hold even against the user's.
-    """
+def default_options(defaults: Mapping[str, object]) -> Iterator[None]:
+    """Within the block, supply the options that the user has not given, and explain failures."""
     database = petsc().Options()
-    users = database.getAll()
-    added = {name: value for name, value in defaults.items() if not database.hasName(name)}
-    added |= forced or {}
-    for name, value in added.items():
-        database[name] = value
+    missing = [name for name in defaults if not database.hasName(name)]
+    users = set(database.getAll()) - {"no_signal_handler"}
+    for name in missing:
+        database[name] = defaults[name]
     try:
         yield
     except (petsc().Error, SystemError) as error:
@@ -49,13 +43,10 @@ def default_options(
         cause = error.__cause__ if isinstance(error, SystemError) else error
         if not isinstance(cause, petsc().Error):
             raise
-        raise explain_petsc(cause, bool(users.keys() - {"no_signal_handler"})) from error
+        raise explain_petsc(cause, bool(users)) from error
     finally:
-        for name in added:
+        for name in missing:
             del database[name]
-            if name in users:
-                database[name] = users[name]
-                database.hasName(name)  # Marks it as used again.
 
 
 def given_options(start: str) -> dict[str, str]:

@@ -69,7 +69,7 @@ def test_unused_options_are_reported(solve):
     assert len(ending.results["warnings"]) == 1
 
 
-def test_a_workspace_shortage_is_retried_and_leaves_no_option_behind(solve):
+def test_a_workspace_shortage_is_retried(solve):
     ending = solve(CASES["direct"], "--", "-mat_mumps_icntl_14", "-90", mesh=msh(cube(6)))
     assert "short of workspace" in ending.out
     assert ending.results["mean"] == pytest.approx(2 / 3)
