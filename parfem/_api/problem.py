@@ -12,13 +12,11 @@ from parfem._api.result import Result, load
 from parfem._arrays import Array
 from parfem._case.load import load_case
 from parfem._case.parse import parse_case
-from parfem._drivers.problems import bind, load_petsc, read_case_mesh
+from parfem._drivers.problems import bind, load_petsc
 from parfem._drivers.run import open_folder, run_case
 from parfem._errors import InputError
 from parfem._fem.assembly import Assembler
 from parfem._linalg.matrix import new_vec
-from parfem._mesh.local import LocalMesh
-from parfem._mesh.whole import WholeMesh
 from parfem._parallel.journal import Journal
 from parfem._parallel.together import from_root, together
 from parfem._physics.base import Physics
@@ -74,7 +72,7 @@ class Problem:
         """Solve, and write the result to `folder` if one is given."""
         mesh = self._mesh
         journal = Journal(mesh._comm, verbose)
-        return _solve(self._case(), mesh._whole, mesh._local, mesh._comm, journal, folder, restart)
+        return _solve(self._case(), mesh, mesh._comm, journal, folder, restart)
 
     def matrix(self, name: str = "system") -> Any:
         """Assemble a matrix as a `petsc4py.PETSc.Mat`, without the Dirichlet conditions.
@@ -104,8 +102,7 @@ class Problem:
 
 def _solve(
     case: Case,
-    whole: WholeMesh | None,
-    mesh: LocalMesh | None,
+    mesh: Mesh | None,
     comm: MPI.Intracomm,
     journal: Journal,
     path: Folder,
@@ -114,8 +111,9 @@ def _solve(
     if restart and path is None:
         raise InputError("restart=True needs the folder that holds the checkpoint.")
     folder = None if path is None else open_folder(Path(path), comm)
+    given = (mesh._whole, mesh._local) if mesh else None
     summary, fields = run_case(
-        case, whole, comm, journal, folder, restart=restart, keep_fields=True, mesh=mesh
+        case, comm, journal, folder, restart=restart, keep_fields=True, given=given
     )
     if path is not None and case.output.fields:
         return load(path, comm=comm)
@@ -148,6 +146,4 @@ def run(
     overrides = [overrides] if isinstance(overrides, str) else overrides
     parsed = from_root(comm, lambda: load_case(Path(case), overrides))
     load_petsc(parsed)
-    return _solve(
-        parsed, read_case_mesh(parsed, comm, journal), None, comm, journal, folder, restart
-    )
+    return _solve(parsed, None, comm, journal, folder, restart)

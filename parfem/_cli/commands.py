@@ -35,14 +35,12 @@ def _case(arguments: Namespace) -> Case:
 def run(arguments: Namespace) -> None:
     """`parfem run`."""
     journal = Journal(WORLD, verbose=True)
-    from parfem._drivers.problems import read_case_mesh
     from parfem._drivers.run import open_folder, run_case
 
     case = _case(arguments)
     path = arguments.output or arguments.case.with_name(f"{arguments.case.stem}-results")
     folder = open_folder(path, WORLD)
-    whole = read_case_mesh(case, WORLD, journal)
-    summary, _ = run_case(case, whole, WORLD, journal, folder, restart=arguments.restart)
+    summary, _ = run_case(case, WORLD, journal, folder, restart=arguments.restart)
     _show(summary, False, report.of_run(summary, path))
 
 

@@ -9,9 +9,7 @@ from mpi4py import MPI
 from parfem._drivers.problems import bind, rank_groups, read_case_mesh
 from parfem._fem.planning import memory_limit
 from parfem._mesh.distribute import distribute
-from parfem._parallel.exchange import total
 from parfem._parallel.journal import Journal
-from parfem._physics.scalar import Scalar
 from parfem._spec import Case
 
 _MEMORY_MARGIN, _TIME_MARGIN, _EFFICIENCY = 1.3, 3.0, 0.5
@@ -29,13 +27,6 @@ def _sbatch_lines(ranks: int, peak_bytes: float, core_seconds: float) -> list[st
     ]
 
 
-def _check_balance(physics: Scalar) -> None:
-    """Refuse a pure Neumann problem with no solution. With advection, only a solve can tell."""
-    if physics._floats and not physics._flowing:
-        load = physics.load()
-        physics._check_balance(total(physics.comm, load.sum()), load)
-
-
 def forecast(case: Case, comm: MPI.Intracomm, ranks: int, journal: Journal) -> dict[str, Any]:
     """Validate all that can be without a solve, and forecast a run on `ranks` ranks. Collective."""
     groups = rank_groups(case, ranks)
@@ -49,8 +40,8 @@ def forecast(case: Case, comm: MPI.Intracomm, ranks: int, journal: Journal) -> d
         journal.warn(
             f"The run needs more than the {limit / 1e9:.3g} GB of memory that it may use here."
         )
-    elif isinstance(physics, Scalar):
-        _check_balance(physics)
+    else:
+        physics.check_solvable()
     wavenumbers = len(case.wave.k) if case.wave else 1
     return {
         "problem": case.problem,

@@ -28,8 +28,6 @@ def _grid(plane: Plane) -> Array:
 
 def _write_plane(path: Path, points: Array, scattered: Array, incident: Array) -> None:
     path.parent.mkdir(exist_ok=True)
-    # Both parts, or the imaginary ones would show the incident wave inside an obstacle.
-    scattered = np.where(np.isnan(scattered), complex(np.nan, np.nan), scattered)
     fields = {"total": scattered + incident, "scattered": scattered}
     write_grid(path.with_name(f"{path.name}.vts"), points, fields)
     coordinates = dict(zip("xyz", points.reshape(-1, 3).T, strict=True))

@@ -12,7 +12,7 @@ from mpi4py import MPI
 from parfem._case.dump import to_toml
 from parfem._drivers.identity import identity
 from parfem._drivers.job import Job, Outcome
-from parfem._drivers.problems import bind, rank_groups
+from parfem._drivers.problems import bind, rank_groups, read_case_mesh
 from parfem._drivers.steady import run_elasticity, run_modes, run_scalar
 from parfem._drivers.sweep import run_sweep
 from parfem._drivers.transient import run_transient
@@ -156,22 +156,22 @@ def _summary(physics: Physics, job: Job, outcome: Outcome, groups: int) -> dict[
 
 def run_case(
     case: Case,
-    whole: WholeMesh | None,
     world: MPI.Intracomm,
     journal: Journal,
     folder: ResultFolder | None,
     *,
     restart: bool = False,
     keep_fields: bool = False,
-    mesh: LocalMesh | None = None,
+    given: tuple[WholeMesh | None, LocalMesh] | None = None,
 ) -> tuple[dict[str, Any], list[Field]]:
-    """Solve on the mesh that rank 0 holds, or on `mesh` if that is already shared out.
+    """Solve on the case's mesh, or on one `given` both whole, on rank 0, and shared out.
 
     Returns the results, and with `keep_fields` the fields that were not written to the folder.
     """
     groups = rank_groups(case, world.size)
     group = world.rank * groups // world.size
     case = replace(case, solver=replace(case.solver, rank_groups=groups))
+    whole, mesh = given or (read_case_mesh(case, world, journal), None)
     with ExitStack() as cleanup:
         with journal.stage("mesh"):
             if groups > 1:
@@ -196,6 +196,7 @@ def run_case(
                 resumed = from_root(
                     world, lambda: _begin(folder, case, whole, run, restart, journal)
                 )
+        whole = None  # From here on rank 0 holds no more than the others.
         stage = folder.stage if folder and case.output.fields else None
         job = Job(
             world, plan, journal, folder, Recorder(stage, keep_fields and groups == 1), run, resumed

@@ -19,7 +19,7 @@ from parfem._output.checkpoint import write_checkpoint
 from parfem._output.folder import CHECKPOINT
 from parfem._output.tables import write_csv
 from parfem._parallel.signals import deferring_signals, stopped, was_signalled
-from parfem._parallel.together import from_root, on_root
+from parfem._parallel.together import closing_together, from_root, on_root
 from parfem._physics import accuracy
 from parfem._physics.fields import Field
 from parfem._physics.heat import State, TransientHeat
@@ -196,7 +196,7 @@ def run_transient(physics: TransientHeat, job: Job) -> Outcome:
     """Solve a `heat` case in time."""
     with (
         deferring_signals(job.folder is not None),
-        Stepper(physics, job.plan) as stepper,
+        closing_together(Stepper(physics, job.plan)) as stepper,
         job.journal.stage("solve"),
     ):
         return _March(physics, job, stepper).run()

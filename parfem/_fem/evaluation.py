@@ -37,7 +37,8 @@ class Sampler:
         """Return (points, components × columns), with NaN outside the mesh."""
         width = self._space.components * int(np.prod(vectors.shape[1:]))
         nodal = self._space.extend(vectors).reshape(self._space.local_nodes, width)
-        values = np.full((len(self.found), width), np.nan, dtype=vectors.dtype)
+        values = np.empty((len(self.found), width), dtype=vectors.dtype)
+        values.view(float)[:] = np.nan  # Both parts of a complex value.
         values[self.found] = self._route.reply(real_product(self._matrix, nodal))
         return values
 

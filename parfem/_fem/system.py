@@ -3,7 +3,6 @@
 A fixed unknown's equation is its own diagonal times its value, so the matrix stays symmetric.
 """
 
-from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from functools import cached_property, partial
 
@@ -22,7 +21,6 @@ from parfem._linalg.matrix import Operator
 from parfem._linalg.subspace import LinearMap
 from parfem._parallel.exchange import anywhere, norms
 from parfem._parallel.journal import Journal
-from parfem._parallel.together import may_communicate
 from parfem._spec import Solver
 
 _EPSILON = float(np.finfo(float).eps)
@@ -59,8 +57,8 @@ class Convergence:
         self.residual = max(self.residual, float(residual))
 
 
-class LinearSystem(AbstractContextManager["LinearSystem"]):
-    """Every call is collective. Leaving its `with` block destroys PETSc's objects."""
+class LinearSystem:
+    """Every call is collective."""
 
     def __init__(
         self,
@@ -236,6 +234,6 @@ class LinearSystem(AbstractContextManager["LinearSystem"]):
             raise SingularMatrixError(f"the relative residual stays at {relative:.1e}")
         raise StalledError(self.plan.method, iterations, relative, rtol)
 
-    def __exit__(self, kind: type | None, error: BaseException | None, _: object) -> None:
-        if may_communicate(error):
-            self._levels.close()
+    def close(self) -> None:
+        """Destroy the PETSc objects."""
+        self._levels.close()

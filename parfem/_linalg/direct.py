@@ -17,6 +17,8 @@ _SHORT_OF_WORKSPACE = (-8, -9, -11, -12, -14, -15, -17, -20)
 _SINGULAR = (-6, -10, -40)
 _OUT_OF_MEMORY = (-5, -7, -13, -19)
 _ATTEMPTS = 5
+# MUMPS's own 20 falls short on large problems in parallel, and finds that out only near the end.
+_WORKSPACE_PERCENT = 35
 _FACTORISATIONS = ("cholesky", "lu")
 
 
@@ -46,7 +48,7 @@ class Factorisation:
                 status = self._attempt()
                 if status not in _SHORT_OF_WORKSPACE:
                     break
-                margin = 2 * max(self.ksp.getPC().getFactorMatrix().getMumpsIcntl(14), 0) + 40
+                margin = 2 * max(self.ksp.getPC().getFactorMatrix().getMumpsIcntl(14), 10) + 10
                 self._journal.note(
                     f"MUMPS was short of workspace; trying again with {margin}% more"
                 )
@@ -70,6 +72,7 @@ class Factorisation:
                 "ksp_type": "preonly",
                 "pc_type": kind,
                 "pc_factor_mat_solver_type": "mumps",
+                "mat_mumps_icntl_14": _WORKSPACE_PERCENT,
             }
             defaults |= given_options("mat_mumps_")  # They reach multigrid's lowest level too.
         else:  # The user's preconditioner is no solver by itself.

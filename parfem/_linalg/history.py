@@ -1,5 +1,6 @@
 """Cheap answers for a long run of similar systems with one positive definite matrix."""
 
+from collections import deque
 from collections.abc import Callable
 
 import numpy as np
@@ -11,9 +12,9 @@ from parfem._linalg.shells import operator_mat
 from parfem._parallel.backend import petsc
 from parfem._parallel.exchange import total
 
-KEPT_DIRECTIONS = 32
+KEPT_DIRECTIONS, _RECENT = 32, 32
 # A remainder this close to the target is left to Jacobi's CG, if that is quick about it.
-_NEAR, _POLISH, _POLISH_ITERATIONS = 1e3, 1e-3, 15
+_NEAR, _LEAST_GAIN, _POLISH_ITERATIONS = 1e5, 1e-2, 20
 
 
 class History:
@@ -30,6 +31,8 @@ class History:
         self.operator, self._solve, self._comm = operator, solve, operator.comm
         self._directions, self._images = np.empty((2, KEPT_DIRECTIONS, operator.size))
         self._count = 0
+        #: The last solutions, as weights of the directions.
+        self._recent: deque[Array] = deque(maxlen=_RECENT)
         self._mat = operator_mat(operator)
         self._vectors = self._mat.createVecs()
         self._ksp = petsc().KSP().create(self._comm)
@@ -37,7 +40,6 @@ class History:
         self._ksp.setType("cg")
         self._ksp.getPC().setType("jacobi")
         self._ksp.setNormType(petsc().KSP.NormType.NATURAL)
-        self._ksp.setTolerances(rtol=_POLISH, atol=0, max_it=_POLISH_ITERATIONS)
         self._polishes = True
 
     def solve(self, rhs: Array, rtol: float) -> tuple[Array, float]:
@@ -47,23 +49,36 @@ class History:
         residual = rhs - weights @ images
         solution = weights @ self._directions[: self._count]
         miss, scale = np.sqrt(total(self._comm, np.array([residual @ residual, rhs @ rhs])))
+        self._recent.append(weights)
         if miss <= rtol * scale:
             return solution, miss / (scale or 1)
         if self._count == KEPT_DIRECTIONS:
-            self._count = 0
-            self._remember(solution, self.operator @ solution)
+            self._compress()
         correction, image = self._correct(residual, rtol * scale / miss)
         self._remember(correction, image)
         residual -= image
         return solution + correction, np.sqrt(total(self._comm, residual @ residual)) / scale
 
+    def _compress(self) -> None:
+        """Keep the half of the space that the recent solutions use most."""
+        table = np.zeros((len(self._recent), self._count))
+        for row, weights in zip(table, self._recent, strict=True):
+            row[: len(weights)] = weights
+        axes = self._comm.bcast(np.linalg.svd(table)[2][: self._count // 2])
+        self._count, self._recent = len(axes), deque(table @ axes.T, _RECENT)
+        for rows in (self._directions, self._images):
+            rows[: self._count] = axes @ rows
+
     def _correct(self, residual: Array, rtol: float) -> tuple[Array, Array]:
-        if self._polishes and rtol * _NEAR > 1:
+        # Going somewhat beyond the target makes the direction more useful to later steps.
+        is_near, rtol = rtol * _NEAR > 1, min(rtol, _LEAST_GAIN)
+        if self._polishes and is_near:
+            self._ksp.setTolerances(rtol=rtol, atol=0, max_it=_POLISH_ITERATIONS)
             correction = through_petsc(self._ksp.solve, self._vectors, residual, float)
             self._polishes = self._ksp.getConvergedReason() > 0
             if self._polishes:
                 return correction, self.operator @ correction
-        return self._solve(residual, min(rtol, _POLISH))
+        return self._solve(residual, rtol)
 
     def _remember(self, direction: Array, image: Array) -> None:
         count = self._count

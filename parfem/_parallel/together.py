@@ -2,13 +2,19 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
-from typing import TypeVar
+from typing import Protocol, TypeVar
 
 from mpi4py import MPI
 
 from parfem._errors import ParfemError, explain
 
+
+class _HasClose(Protocol):
+    def close(self) -> None: ...
+
+
 T = TypeVar("T")
+Closable = TypeVar("Closable", bound=_HasClose)
 
 
 @contextmanager
@@ -33,9 +39,15 @@ def between_groups(world: MPI.Comm, group: MPI.Comm) -> AbstractContextManager[N
     return nullcontext() if group.size == world.size else together(world, ParfemError)
 
 
-def may_communicate(error: BaseException | None) -> bool:
-    """Whether clean-up can count on the other ranks: parfem raises its own errors on all."""
-    return error is None or isinstance(error, ParfemError)
+@contextmanager
+def closing_together(holder: Closable) -> Iterator[Closable]:
+    """Like `contextlib.closing`, for a collective `close`, which a lone failure must not enter."""
+    try:
+        yield holder
+    except ParfemError:
+        holder.close()
+        raise
+    holder.close()
 
 
 def on_root(comm: MPI.Comm, work: Callable[[], T]) -> T | None:

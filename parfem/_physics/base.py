@@ -1,6 +1,7 @@
 """What all problem types share: a case bound to a mesh."""
 
 from collections.abc import Callable, Iterable
+from contextlib import AbstractContextManager
 from functools import cached_property
 
 import numpy as np
@@ -23,7 +24,7 @@ from parfem._fem.system import LinearSystem
 from parfem._mesh.local import LocalMesh
 from parfem._parallel.exchange import join
 from parfem._parallel.journal import Journal
-from parfem._parallel.together import together
+from parfem._parallel.together import closing_together, together
 from parfem._physics.selection import (
     Boundary,
     check_overlaps,
@@ -115,10 +116,14 @@ class Physics:
         with self.journal.stage("assembly"):
             return Space(self.mesh, self.order, self.components)
 
-    def system(self, form: Form, plan: Plan, clamps: tuple[Clamp, ...] = ()) -> LinearSystem:
+    def system(
+        self, form: Form, plan: Plan, clamps: tuple[Clamp, ...] = ()
+    ) -> AbstractContextManager[LinearSystem]:
         """Build a form's system under the case's Dirichlet conditions and any others."""
-        return LinearSystem(
-            self.space, form, self.clamps + clamps, plan, self.case.solver, self.journal
+        return closing_together(
+            LinearSystem(
+                self.space, form, self.clamps + clamps, plan, self.case.solver, self.journal
+            )
         )
 
     @cached_property
@@ -181,6 +186,9 @@ class Physics:
             for boundary in self.dirichlet:
                 nodes = lattice_side_points(mesh, boundary.sides, self.order)
                 _try_out(boundary.entry.values.values(), nodes, 0, end)
+
+    def check_solvable(self) -> None:
+        """Refuse what only the numbered unknowns show to have no answer."""
 
     def describe_body(self, body: int) -> str:
         """Name a body by one of its cells and a point."""

@@ -129,7 +129,7 @@ def enclose(mesh: LocalMesh, hull: Array, inner: Array, wish: Exterior, source: 
         centre, axes = from_root(comm, lambda: _shape(gathered or [], wish, census.bounds))
     if wish.semi_axes is None:
         least, most = _radii(comm, Ellipsoid(centre, axes), inner, outer)
-        if most < _NARROWEST_GAP * least:
+        if most <= max(_NARROWEST_GAP * least, 1e-9):
             raise InputError(
                 f"{source}: no ellipsoid Γ fits between the scatterers and the outside of "
                 f"{census.source}. Mesh more of the surroundings, with index 1: a margin of half "

@@ -1,7 +1,7 @@
 """Free vibration: K u = ω² M u."""
 
-from contextlib import closing
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from parfem._linalg.direct import Factorisation
 from parfem._linalg.eigen import EigenSolver
 from parfem._linalg.matrix import Matrix
 from parfem._parallel.exchange import largest, norms, total
+from parfem._parallel.together import closing_together
 from parfem._physics.elasticity import Solid
 
 # The shift below zero, relative to a typical K_ii / M_ii. It keeps a free body's matrix regular.
@@ -33,18 +34,28 @@ class Modes(Solid):
         plan = plan_solve(self.mesh, self.order, 3, self.form(), character, settings, ranks)
         return replace(plan, reason="inside SLEPc's shift-and-invert")
 
+    @cached_property
+    def _fixed(self) -> Array:
+        return fixed_unknowns(self.space, self.clamps)
+
+    def _free_count(self) -> int:
+        return self.comm.allreduce(int((~self._fixed[: self.space.owned_size]).sum()))
+
+    def check_solvable(self) -> None:
+        """See `Physics`."""
+        if self.case.mode_count > (free := self._free_count()):
+            raise InputError(
+                f"{self.case.source}: modes.count is {self.case.mode_count}, but the mesh has only "
+                f"{free} free unknowns. Ask for fewer modes, or raise the order."
+            )
+
     def solve(self) -> tuple[Array, Array, Convergence]:
         """Return the frequencies, the mass-normalised shapes as columns, and how the solver did."""
         space, comm, count = self.space, self.comm, self.case.mode_count
         with self.journal.stage("assembly"):
-            fixed = fixed_unknowns(space, self.clamps)
+            self.check_solvable()
+            fixed = self._fixed
             is_free = ~fixed[: space.owned_size]
-            free = comm.allreduce(int(is_free.sum()))
-            if count > free:
-                raise InputError(
-                    f"{self.case.source}: modes.count is {count}, but the mesh has only {free} "
-                    "free unknowns. Ask for fewer modes, or raise the order."
-                )
             assembler = Assembler(space)
             # With no mass on the fixed unknowns, their rows give infinite eigenvalues only.
             masses = assembler.values(self.mass(), fixed, keep_diagonal=False)
@@ -57,8 +68,8 @@ class Modes(Solid):
             stiffnesses /= stiffness_unit
             stiffnesses += _SHIFT * masses
         with (
-            closing(Matrix(assembler.layout, masses, True)) as mass,
-            closing(Matrix(assembler.layout, stiffnesses, True)) as shifted,
+            closing_together(Matrix(assembler.layout, masses, True)) as mass,
+            closing_together(Matrix(assembler.layout, stiffnesses, True)) as shifted,
             self.journal.stage("solve"),
         ):
             shapes = self._rigid_shapes(mass, is_free)[:, :count]
@@ -91,11 +102,11 @@ class Modes(Solid):
     def _elastic_shapes(
         self, shifted: Matrix, mass: Matrix, rigid: Array, is_free: Array, convergence: Convergence
     ) -> tuple[Array, Array]:
-        rtol, free = self.case.solver.rtol, self.comm.allreduce(int(is_free.sum()))
-        with closing(Factorisation(shifted, self.journal)) as factor:
+        rtol, free = self.case.solver.rtol, self._free_count()
+        with closing_together(Factorisation(shifted, self.journal)) as factor:
             self.journal.note("factoring with MUMPS")
             factor.factor()
-            with closing(EigenSolver(shifted, mass, factor, free)) as solver:
+            with closing_together(EigenSolver(shifted, mass, factor, free)) as solver:
                 count = self.case.mode_count - rigid.shape[1]
                 values, shapes = solver.lowest(
                     count, rigid, lambda n: self.scrambled(n) * is_free, rtol

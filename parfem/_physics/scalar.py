@@ -202,11 +202,16 @@ class Scalar(Physics):
         integrals = volume_weights(self.space)
         return integrals / total(self.comm, integrals.sum())
 
+    def check_solvable(self) -> None:
+        """See `Physics`. With advection, only a solve can tell."""
+        if self._floats and not self._flowing:
+            load = self.load()
+            self._check_balance(total(self.comm, load.sum()), load)
+
     def solve(self, plan: Plan) -> tuple[Array, Array, Convergence]:
         """Return the solution, the reactions, and how the solver did."""
+        self.check_solvable()
         load = self.load()
-        if self._floats and not self._flowing:
-            self._check_balance(total(self.comm, load.sum()), load)
         pin = Clamp(np.zeros(0, int), vertices=np.zeros(1, int))
         with self.system(self.form(), plan, (pin,) if self._floats else ()) as system:
             if self._floats:

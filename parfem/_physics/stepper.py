@@ -1,15 +1,14 @@
 """One step of the θ-method after another."""
 
-from contextlib import AbstractContextManager
 from functools import lru_cache
 
 from parfem._arrays import Array
 from parfem._errors import SolverError
 from parfem._fem.assembly import Assembler
 from parfem._fem.planning import Plan
+from parfem._fem.system import LinearSystem
 from parfem._linalg.history import History
 from parfem._parallel.exchange import norms
-from parfem._parallel.together import may_communicate
 from parfem._physics.heat import State, TransientHeat
 
 # The errors of the steps add up, so each is solved this much more tightly than solver.rtol.
@@ -18,13 +17,15 @@ _TIGHTEST = 1e-14
 _RUNAWAY = 1e100
 
 
-class Stepper(AbstractContextManager["Stepper"]):
+class Stepper:
     """Advances the temperature. What does not vary is assembled and factored once."""
 
     def __init__(self, physics: TransientHeat, plan: Plan) -> None:
         self._physics, self._length = physics, physics.time.step
         new, old = physics.step_forms(0.0, self._length)
-        self.system = physics.system(new, plan)
+        self.system = LinearSystem(
+            physics.space, new, physics.clamps, plan, physics.case.solver, physics.journal
+        )
         with physics.journal.stage("assembly"):
             self._assembler = Assembler(physics.space)
             self._old = self._assembler.matrix(old)
@@ -76,8 +77,8 @@ class Stepper(AbstractContextManager["Stepper"]):
             self._history.close()
             self._history = None
 
-    def __exit__(self, kind: type | None, error: BaseException | None, _: object) -> None:
-        if may_communicate(error):
-            self._forget()
-            self._old.close()
-        self.system.__exit__(kind, error, _)
+    def close(self) -> None:
+        """Destroy the PETSc objects."""
+        self._forget()
+        self._old.close()
+        self.system.close()

@@ -18,12 +18,13 @@ import sys
 from mpi4py import MPI
 from parfem._cli.main import main
 from parfem._linalg.direct import Factorisation
+from parfem._linalg.eigen import EigenSolver
 
 def run_out_of_memory(*_):
     raise MemoryError
 
 if MPI.COMM_WORLD.rank == 1:
-    Factorisation.solve = run_out_of_memory
+    Factorisation.solve = EigenSolver.lowest = run_out_of_memory
 sys.exit(main())
 """
 # Runs the command with little more address space than it has once its libraries are loaded.
@@ -63,8 +64,9 @@ def test_bad_usage_is_reported_once(parfem_cli):
     assert_fails(parfem_cli("solve", ranks=2), 2, "invalid choice: 'solve'")
 
 
-def test_an_unguarded_failure_of_one_rank_ends_all(tmp_path):
-    words = "-c", FAULTY_RANK, "run", write_case(tmp_path, PARABOLA)
+@pytest.mark.parametrize("case", [PARABOLA, MODES], ids=["scalar", "modes"])
+def test_an_unguarded_failure_of_one_rank_ends_all(tmp_path, case):
+    words = "-c", FAULTY_RANK, "run", write_case(tmp_path, case)
     assert_fails(launch.run(launch.python_command(*words, ranks=2)), 1, "Out of memory")
     assert not list(tmp_path.rglob("results.json"))
 
