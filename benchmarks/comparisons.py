@@ -51,6 +51,13 @@ _P4 = (JANUS, "helmholtz", "4")
 
 COMPARISONS = [
     _assembly("P4 assembly", "helmholtz", 4, target=1),
+    Comparison(
+        "assembly",
+        "P4 assembly, the second in one process",
+        _ours("assembly", *_P4),
+        (Command("ngsolve", "assembly", _P4),),
+        measure="again",
+    ),
     _assembly("P2 assembly", "helmholtz", 2, target=1.5),
     _assembly("P2 elasticity assembly", "elasticity", 2, target=1.5),
     Comparison(

@@ -28,6 +28,14 @@ def concatenated_ranges(starts: Array, counts: Array) -> Array:
     return np.repeat(starts - bounds[:-1], counts) + np.arange(bounds[-1])
 
 
+def _radix_order(keys: Array) -> Array:
+    """Argsort non-negative integers 16 bits at a time, where NumPy has a linear sort."""
+    order = np.argsort(keys.astype(np.uint16), kind="stable")
+    for shift in range(16, int(keys.max()).bit_length(), 16):
+        order = order.take(np.argsort((keys >> shift).astype(np.uint16).take(order), kind="stable"))
+    return order
+
+
 def unique_rows(rows: Array) -> tuple[Array, Array]:
     """Group equal rows of non-negative integers, in lexicographic order.
 
@@ -42,7 +50,7 @@ def unique_rows(rows: Array) -> tuple[Array, Array]:
         if (int(keys.max()) + 1) * radix >= 2**63:
             keys = np.unique(keys, return_inverse=True)[1]
         keys = keys * radix + column
-    order = np.argsort(keys)
+    order = _radix_order(keys)
     sorted_keys = keys[order]
     opens_group = np.concatenate([[True], sorted_keys[1:] != sorted_keys[:-1]])
     groups = np.empty(len(rows), dtype=np.int64)

@@ -17,22 +17,28 @@ def elasticity_form(space: Any) -> Any:
     return ng.InnerProduct(stress, ng.Grad(v)).Compile() * ng.dx
 
 
-def main(path: str, equation: str, order: int) -> None:
+def timed_form(mesh: Any, elastic: bool, order: int) -> tuple[Any, float]:
     """Time the numbering, the sparsity pattern and the assembly."""
-    mesh, elastic = load(path), equation == "elasticity"
-
     start = perf_counter()
     space = ng.H1(mesh, order=order, dim=3 if elastic else 1)
     form = ng.BilinearForm(space, symmetric=True, symmetric_storage=True)
     form += elasticity_form(space) if elastic else helmholtz_form(space)
     form.Assemble()
-    seconds = perf_counter() - start
+    return form, perf_counter() - start
+
+
+def main(path: str, equation: str, order: int) -> None:
+    """Assemble twice: the second time, the memory has been used before."""
+    mesh, elastic = load(path), equation == "elasticity"
+    seconds = timed_form(mesh, elastic, order)[1]
+    form, again = timed_form(mesh, elastic, order)
+    space = form.space
 
     x, y, z = ng.x, ng.y, ng.z
     field = ng.GridFunction(space)
     field.Set(ng.CF((x * x, y * z, x * y)) if elastic else x * x + y * z)
     energy = ng.InnerProduct((form.mat * field.vec).Evaluate(), field.vec)
-    report([space.ndof * space.dim, energy], seconds)
+    report([space.ndof * space.dim, energy], seconds, again=again)
 
 
 if __name__ == "__main__":

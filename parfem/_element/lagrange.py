@@ -1,6 +1,6 @@
 """Lagrange elements on the unit triangle and tetrahedron, in Gmsh's node order."""
 
-from functools import cache
+from functools import cache, reduce
 from math import comb
 
 import numpy as np
@@ -74,7 +74,7 @@ def _factors(order: int, points: Array, derivatives: int) -> Array:
 
 def basis(order: int, points: Array) -> Array:
     """Return the basis at reference points (n, dim), as (n, nodes)."""
-    return _factors(order, points, 0)[0].prod(axis=0)
+    return reduce(np.multiply, _factors(order, points, 0)[0])
 
 
 def gradients(order: int, points: Array) -> Array:

@@ -10,6 +10,7 @@ from parfem._fem.forms import Form, Term
 from parfem._fem.space import Space
 from parfem._fem.sparsity import Sparsity
 from parfem._linalg.matrix import Matrix
+from parfem._parallel.exchange import Route
 from parfem._parallel.together import together
 
 
@@ -20,13 +21,22 @@ class Assembler:
         """With `remembers`, blocks that recur from one call to the next are integrated once."""
         self._space = space
         self._sparsity = Sparsity(space)
-        self.layout = self._sparsity.layout
+        # The rows of this rank's element matrices that other ranks own, and their places in a list.
+        owners = np.repeat(space.entity_owners, space.components * space.entity_sizes)
+        leaves = space.cell_unknowns >= space.owned_size
+        self._route = Route(space.comm, owners[space.cell_unknowns[leaves]])
+        self._travels = leaves.any(axis=1)
+        self._seats = np.full(leaves.shape, -1, dtype=np.int32)
+        self._seats[leaves] = np.arange(np.count_nonzero(leaves))
         self._remembered: dict[tuple[Term, ...], Array] | None = {} if remembers else None
 
-    def matrix(self, form: Form, fixed: Array | None = None, keep_diagonal: bool = True) -> Matrix:
+    def matrix(self, form: Form, fixed: Array | None = None) -> Matrix:
         """Assemble a form, without the rows and columns of `fixed`, a mask over local unknowns."""
-        values = self.values(form, fixed, keep_diagonal)
-        return Matrix(self.layout, values, form.is_symmetric)
+        return self.wrap(self.values(form, fixed), form.is_symmetric)
+
+    def wrap(self, values: Array, is_symmetric: bool) -> Matrix:
+        """Make a matrix over some entries."""
+        return Matrix(self._sparsity.layout, values, is_symmetric)
 
     def values(self, form: Form, fixed: Array | None, keep_diagonal: bool = True) -> Array:
         """Return the entries alone, for `Matrix.update`."""
@@ -47,28 +57,22 @@ class Assembler:
     def _integrate(self, form: Form, fixed: Array | None, keep_diagonal: bool) -> Array:
         space, sparsity = self._space, self._sparsity
         cells, size = space.cell_unknowns.shape
-        travellers, visits = np.unique(sparsity.travellers, return_inverse=True)
-        seats = np.full(cells, -1)
-        seats[travellers] = np.arange(len(travellers))
         is_free = None if fixed is None else ~fixed[space.cell_unknowns]
         everywhere = np.ones(cells, dtype=bool)
         with together(space.comm):
             values = np.zeros(sparsity.buffer_size, dtype=form.dtype)
-            outbox = np.zeros((len(travellers), size, size), dtype=form.dtype)
+            outbox = np.zeros((self._seats.max(initial=-1) + 1, size), dtype=form.dtype)
             for some, matrices in chain(
                 AffineElements(space, form, everywhere).matrices(),
                 quadrature_matrices(space, form, everywhere),
             ):
                 if is_free is not None:
                     _eliminate(matrices, is_free[some], keep_diagonal)
-                np.add.at(values, sparsity.positions(some).ravel(), matrices.ravel())
-                leaving = np.flatnonzero(seats[some] >= 0)
-                if len(leaving):
-                    outbox[seats[some[leaving]]] += matrices[leaving]
-        inbox = sparsity.route.send(outbox[visits])
-        for batch in batches(len(inbox), BATCH_ENTRIES // size**2):
-            positions = sparsity.positions(sparsity.guests[batch])
-            np.add.at(values, positions.ravel(), inbox[batch].ravel())
+                sparsity.add(values, some, matrices)
+                if self._travels[some].any():
+                    seats = self._seats[some]
+                    outbox[seats[seats >= 0]] += matrices[seats >= 0]
+        sparsity.add_guests(values, self._route.send(outbox))
         return values[: sparsity.entries]
 
 

@@ -10,7 +10,7 @@ from parfem._linalg.scalars import real_product
 from parfem._mesh.locate import locate
 from parfem._parallel.exchange import join, share_of
 
-_POINTS_PER_BATCH = 1024
+_POINTS_PER_BATCH = 512
 
 
 class Sampler:

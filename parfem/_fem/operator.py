@@ -1,41 +1,17 @@
 """A form applied element by element, with no global matrix."""
 
-from functools import cache
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from parfem._arrays import Array, batches
-from parfem._element.lagrange import node_count
 from parfem._fem.elements import BATCH_ENTRIES, AffineElements, quadrature_matrices
-from parfem._fem.forms import VALUE, Form, Term
-from parfem._fem.geometry import gauss_rule
+from parfem._fem.forms import Form, Term
+from parfem._fem.kernel import AffineKernel
 from parfem._fem.space import Space
 from parfem._linalg.scalars import by_columns
 from parfem._parallel.together import together
-
-_BATCH_UNKNOWNS = 2**13
-
-
-@cache
-def _modal_maps(
-    order: int, test: tuple[int, ...], trial: tuple[int, ...]
-) -> tuple[Array | None, Array]:
-    """Factor the reference matrices of some slots through orthonormal modes of the trial side.
-
-    A derivative has the modes of P_(order - 1) only: 20 instead of 35 for P4. The first map is None
-    where the nodal values themselves will do.
-    """
-    rule = gauss_rule(2 * order)
-    root = np.sqrt(rule.weights)[:, None, None]
-    table = root * np.concatenate([rule.gradients(order), rule.basis(order)[:, None]], axis=1)
-    nodes = table.shape[2]
-    if trial == VALUE:
-        return None, np.einsum("qj,qpi->pji", table[:, 3], table[:, test]).reshape(-1, nodes)
-    modes = np.linalg.svd(table[:, :3].reshape(len(table), -1), full_matrices=False)[0]
-    projected = np.einsum("qk,qpi->pki", modes[:, : node_count(order - 1)], table)
-    return np.ascontiguousarray(projected[:3].reshape(-1, nodes).T), projected[list(test)].reshape(
-        -1, nodes
-    )
 
 
 def _sum_by_cell(space: Space, form: Form, wanted: Array) -> tuple[Array, Array]:
@@ -82,8 +58,8 @@ class ElementOperator:
         # Fixed unknowns read from, and write to, one extra slot that holds zero.
         slots = np.where(self._fixed, space.local_size, np.arange(space.local_size))
         self._dense_slots = slots.take(space.cell_unknowns[cells])
-        self._affine_slots = slots.take(space.cell_unknowns[affine.cells])
-        self._factors = affine.factors
+        affine_slots = slots.take(space.cell_unknowns[affine.cells])
+        self._kernel = AffineKernel(space.order, affine_slots, affine.factors)
         diagonal = np.zeros(space.local_size, dtype=self.dtype)
         np.add.at(diagonal, space.cell_unknowns[affine.cells].ravel(), affine.diagonals().ravel())
         np.add.at(diagonal, space.cell_unknowns[cells], np.einsum("cii->ci", self._matrices))
@@ -107,36 +83,18 @@ class ElementOperator:
         return cells, summed
 
     def __matmul__(self, vectors: Array) -> Array:
-        return by_columns(self._apply, vectors, self.dtype)
+        return by_columns(partial(self._apply, self._kernel.apply), vectors, self.dtype)
 
-    def _affine_products(self, nodal: Array, batch: slice) -> Array:
-        """Go to the modes of each derivative, mix them with the cell's factors, and come back."""
-        cells, components = len(nodal), self._space.components
-        nodal = nodal.reshape(cells * components, -1)
-        products = np.zeros_like(nodal)
-        for (test, trial), factors in self._factors.items():
-            to_modes, from_modes = _modal_maps(self._space.order, test, trial)
-            mixing = factors[batch].reshape(cells, components * len(test), -1)
-            modes = (nodal if to_modes is None else nodal @ to_modes).reshape(
-                cells, mixing.shape[2], -1
-            )
-            mixed = mixing * modes if mixing.shape[1:] == (1, 1) else mixing @ modes
-            products += mixed.reshape(len(nodal), -1) @ from_modes
-        return products
+    def roughly(self, vectors: Array) -> Array:
+        """Multiply faster, to about seven digits."""
+        return by_columns(partial(self._apply, self._kernel.apply_roughly), vectors, self.dtype)
 
-    def _apply(self, vector: Array) -> Array:
-        space = self._space
-        source = np.append(space.extend(vector), 0)
-        target = np.zeros_like(source)
-        for batch in batches(
-            len(self._affine_slots), _BATCH_UNKNOWNS // self._affine_slots.shape[1]
-        ):
-            slots = self._affine_slots[batch]
-            products = self._affine_products(source.take(slots, mode="clip"), batch)
-            np.add.at(target, slots.ravel(), products.ravel())
+    def _apply(self, affine_part: Callable[[Array], Array], vector: Array) -> Array:
+        source = np.concatenate([vector, self._space.ghost_values(vector), np.zeros(1)])
+        target = affine_part(source)
         if len(self._matrices):
             products = self._matrices @ source[self._dense_slots][:, :, None]
             np.add.at(target, self._dense_slots.ravel(), products.ravel())
-        result = space.fold(target[:-1])
+        result = self._space.fold(target[:-1])
         result[self._own_fixed] = self.diagonal[self._own_fixed] * vector[self._own_fixed]
         return result

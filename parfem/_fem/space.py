@@ -34,7 +34,7 @@ def _list_entities(mesh: LocalMesh, order: int) -> tuple[Array, Array, Array, Ar
     cells, shared = mesh.cells, mesh.vertex_is_shared
     tables, keys, may_be_shared = [cells], [mesh.vertex_ids], [shared]
     if order >= 2:
-        ends = cells[:, lagrange.EDGES].reshape(-1, 2)
+        ends = cells.take(lagrange.EDGES.ravel(), axis=1).reshape(-1, 2)
         first, edges = unique_rows(ends)
         low, high = ends[first].T
         tables.append(edges.reshape(-1, 6))
@@ -133,6 +133,10 @@ class Space:
         if self.components == 1:
             return self.cell_nodes
         return np.hstack([self.components * self.cell_nodes + a for a in range(self.components)])
+
+    def ghost_values(self, vector: Array) -> Array:
+        """Return the part of a single vector that `extend` appends. Collective."""
+        return self.halo.ghosts(vector.reshape(self.owned_nodes, self.components)).ravel()
 
     def extend(self, vector: Array) -> Array:
         """Append the ghosts' values to a vector, or to each column. Collective."""

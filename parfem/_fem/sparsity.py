@@ -5,7 +5,11 @@ that is a fifth of the pairs. The values lie in one buffer: the rank's diagonal 
 off-diagonal block, and a few slots that swallow the rows of other ranks.
 """
 
+from collections.abc import Iterator
+from functools import cached_property
+
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import sparse
 
 from parfem._arrays import Array, batches, offsets, unique_rows
@@ -18,26 +22,11 @@ from parfem._parallel.together import together
 _PAIRS_PER_BATCH = 2**16
 
 
-def _runs(starts: Array, counts: Array, bounds: Array) -> Array:
-    """A faster `concatenated_ranges` for many short runs, none empty, that begin at `bounds`."""
-    runs = np.ones(bounds[-1] + counts[-1], dtype=starts.dtype)
-    runs[0] = starts[0]
-    runs[bounds[1:]] = starts[1:] - starts[:-1] - counts[:-1] + 1
-    return np.cumsum(runs, out=runs)
-
-
-def _repeat_rows(columns: Array, bounds: Array, times: Array) -> Array:
-    """Repeat each row of a CSR pattern; SciPy copies whole rows."""
-    shape = len(times), np.iinfo(columns.dtype).max
-    rows = sparse.csr_matrix((np.empty(len(columns), dtype=bool), columns, bounds), shape)
-    return rows[np.repeat(np.arange(len(times)), times)].indices
-
-
 class Sparsity:
     """Collective. The cells here are this rank's own, then the guests.
 
     A guest is a cell of another rank that touches rows of this one; its owner integrates it and
-    sends the matrix.
+    sends those rows.
     """
 
     _entities: Array
@@ -45,10 +34,11 @@ class Sparsity:
     entries: int
 
     def __init__(self, space: Space) -> None:
+        self._comm = space.comm
         self._owned = owned = space.owned_entities
         self._find_guests(space)
         entity_of_node, place_of_node = node_places(space.order)
-        width = space.components
+        self._components = width = space.components
         self._entity_of = np.tile(entity_of_node, width)
         self._place_of = (width * place_of_node + np.arange(width)[:, None]).ravel()
         self._is_flat = not self._place_of.any()
@@ -56,41 +46,38 @@ class Sparsity:
             self._entities = self._entities.take(self._entity_of, axis=1)
         self._touches_foreign = (self._entities >= owned).any(axis=1)
 
+        self._tiled_places = np.tile(self._place_of, self._entities.shape[1])
+        self._is_listed = np.zeros(len(self._entities), dtype=bool)
         with together(space.comm):
-            self._lay_out(space)
-        #: The length of the buffer of values.
-        self.buffer_size = self.entries + int(self._place_of.max()) + 1
+            self._lay_out()
+            #: The length of the buffer of values.
+            self.buffer_size = self.entries + int(self._place_of.max()) + 1
+            self._columns = np.empty(self.buffer_size, dtype=index_type())
 
     def _find_guests(self, space: Space) -> None:
         owned, table = self._owned, space.cell_entities
         cells, places = np.nonzero(table >= owned)
         visits = np.column_stack([cells, space.entity_owners[table[cells, places]]])
         visits = visits[unique_rows(visits)[0]]
-        #: This rank's cells that others host, each once for every host.
-        self.travellers = visits[:, 0]
-        self.route = Route(space.comm, visits[:, 1])
-        guest_starts = self.route.send(space.entity_global_starts[table[self.travellers]])
-        guest_sizes = self.route.send(space.entity_sizes[table[self.travellers]])
-        self.guests = len(table) + np.arange(len(guest_starts))
+        travellers = visits[:, 0]
+        route = Route(space.comm, visits[:, 1])
+        guest_starts = route.send(space.entity_global_starts[table[travellers]])
+        guest_sizes = route.send(space.entity_sizes[table[travellers]])
+        self._guests = len(table) + np.arange(len(guest_starts))
 
         # Number the foreign entities after the owned ones, both in the order of their columns.
         first, last = space.ranges[space.comm.rank : space.comm.rank + 2]
-        starts = np.concatenate([space.entity_global_starts, guest_starts.ravel()])
-        is_own = (first <= starts) & (starts < last)
-        keys = np.where(is_own, starts - last, starts)
-        distinct, numbers = np.unique(keys[owned:], return_inverse=True)
-        own_count = np.count_nonzero(distinct < 0)
-        renumbered = np.concatenate(
-            [
-                np.searchsorted(keys[:owned], distinct[:own_count]),
-                owned + np.arange(len(distinct) - own_count),
-            ]
-        )
-        numbers = np.concatenate([np.arange(owned), renumbered[numbers]])
+        own_starts, ghost_starts = np.split(space.entity_global_starts, [owned])
+        others = np.append(ghost_starts, guest_starts)
+        is_own = (first <= others) & (others < last)
+        representatives, groups = unique_rows(others[~is_own, None])
+        numbers = np.arange(owned + len(others))
+        numbers[owned:][is_own] = np.searchsorted(own_starts, others[is_own])
+        numbers[owned:][~is_own] = owned + groups
         guest_entities = numbers[len(space.entity_sizes) :].reshape(guest_starts.shape)
         self._entities = np.vstack([numbers[table], guest_entities])
         self._first_columns = space.components * np.concatenate(
-            [starts[:owned] - first, distinct[own_count:]]
+            [own_starts - first, others[~is_own][representatives]]
         )
         self._sizes = np.empty(len(self._first_columns), dtype=np.int64)
         self._sizes[numbers] = space.components * np.append(space.entity_sizes, guest_sizes)
@@ -117,16 +104,15 @@ class Sparsity:
         by_column = (places.ravel(), stripes.ravel(), uses.indptr.astype(narrow) * width)
         return sparse.csr_matrix(by_column, (count, 2 * owned + 1)).tocsc(), places.ravel()
 
-    def _lay_out(self, space: Space) -> None:
-        """Walk the stripes in batches: give each pair its first position, and list the columns."""
+    def _lay_out(self) -> None:
+        """Walk the stripes in batches, and give each pair its first position."""
         owned, index = self._owned, index_type()
         cells, width = self._entities.shape
         most = cells * len(self._place_of) ** 2
         narrow = np.int32 if most < 2**31 - 2**10 else np.int64
         pairs, bases = self._sorted_pairs(narrow)
-        sizes, first_columns = self._sizes.astype(narrow), self._first_columns.astype(index)
+        sizes = self._sizes.astype(narrow)
         heights, lengths = np.tile(self._sizes[:owned], 2), np.zeros(2 * owned, dtype=np.int64)
-        indices = np.empty(most, dtype=index)  # Only the part that is filled takes memory.
         self.entries = 0
         for batch in batches(2 * owned, _PAIRS_PER_BATCH * owned // (cells * width**2 + 1) + 1):
             bounds = pairs.indptr[batch.start : batch.stop + 1]
@@ -144,12 +130,6 @@ class Sparsity:
             starts = self.entries + offsets(lengths[batch] * heights[batch])
             shifts = (starts - marks)[:-1].astype(narrow)
             bases[pairs.data[own].astype(np.intp)] = along + np.repeat(shifts, np.diff(bounds))
-            distinct = np.flatnonzero(is_new)
-            listed = first_columns.take(columns.take(distinct))
-            if not self._is_flat:
-                listed = _runs(listed, widths.take(distinct), along.take(distinct))
-                listed = _repeat_rows(listed, marks, heights[batch])
-            indices[self.entries : starts[-1]] = listed
             self.entries = int(starts[-1])
         if self.entries > np.iinfo(index).max:
             raise InputError(
@@ -160,26 +140,81 @@ class Sparsity:
         self._bases = bases.reshape(cells, width, width)
         self._strides = np.zeros((2, len(sizes)), dtype=np.int64)
         self._strides[:, :owned] = lengths.reshape(2, owned)
-        pointers = [
-            offsets(np.repeat(s[:owned], heights[:owned])).astype(index) for s in self._strides
+        self._pointers = [
+            offsets(np.repeat(row[:owned], heights[:owned])).astype(index) for row in self._strides
         ]
-        blocks = np.split(indices[: self.entries], [pointers[0][-1]])
-        self.layout = Layout(space.comm, space.components, *zip(pointers, blocks, strict=True))
 
-    def positions(self, cells: Array) -> Array:
+    def add(self, values: Array, cells: Array, matrices: Array) -> None:
+        """Add some of this rank's cells' matrices to a buffer of values."""
+        np.add.at(values, self._positions(cells).ravel(), matrices.ravel())
+
+    def add_guests(self, values: Array, rows: Array) -> None:
+        """Add the guests' rows that this rank owns, given in their order."""
+        entities = self._entities[self._guests]
+        is_own = (entities if self._is_flat else entities[:, self._entity_of]) < self._owned
+        bounds = offsets(is_own.sum(axis=1))
+        for batch in self._batches(len(self._guests)):
+            positions = self._positions(self._guests[batch])[is_own[batch]]
+            np.add.at(
+                values, positions.ravel(), rows[bounds[batch.start] : bounds[batch.stop]].ravel()
+            )
+
+    def _batches(self, cells: int) -> Iterator[slice]:
+        return batches(cells, _PAIRS_PER_BATCH // len(self._place_of) ** 2)
+
+    def _first_rows(self, cells: Array) -> Array:
+        """Return the positions of each entity's first row, as (cells, entities, unknowns).
+
+        The column indices are written there the first time, while the positions are at hand.
+        """
+        positions = self._bases.take(cells, axis=0).astype(np.intp)
+        if not self._is_flat:
+            positions = positions.take(self._entity_of, axis=2)
+            positions.reshape(len(cells), -1)[:] += self._tiled_places
+        if not self._is_listed[cells].all():
+            columns = self._first_columns.take(self._entities.take(cells, axis=0))
+            if not self._is_flat:
+                columns = columns.take(self._entity_of, axis=1) + self._place_of
+            listed = np.repeat(columns.astype(self._columns.dtype), positions.shape[1], axis=0)
+            self._columns[positions.ravel()] = listed.ravel()
+            self._is_listed[cells] = True
+        return positions
+
+    def _positions(self, cells: Array) -> Array:
         """Return where the entries of some cells' matrices lie in the buffer of values."""
-        bases = self._bases.take(cells, axis=0).astype(np.intp)
         if self._is_flat:
-            return bases
-        entity_of, place_of = self._entity_of, self._place_of
-        first_rows = bases.take(entity_of, axis=2)
-        first_rows += place_of
-        positions = first_rows.take(entity_of, axis=1)
-        entities = self._entities.take(cells, axis=0).take(entity_of, axis=1)
-        steps = self._strides.take(entities, axis=1) * place_of
-        positions += steps[0, :, :, None]
+            return self._first_rows(cells)
+        positions = self._first_rows(cells).take(self._entity_of, axis=1)
+        entities = self._entities.take(cells, axis=0).take(self._entity_of, axis=1)
+        positions += (self._strides[0].take(entities) * self._place_of)[:, :, None]
         mixed = np.flatnonzero(self._touches_foreign[cells])
         if len(mixed):
-            is_off = entities[mixed] >= self._owned
-            positions[mixed] += (steps[1, mixed] - steps[0, mixed])[:, :, None] * is_off[:, None, :]
+            own, off = self._strides.take(entities[mixed], axis=1) * self._place_of
+            positions[mixed] += (off - own)[:, :, None] * (entities[mixed] >= self._owned)[:, None]
         return positions
+
+    def _copy_first_rows(self) -> None:
+        """Repeat each entity's columns in its other rows, all stripes of one shape at a time."""
+        heights, lengths = (
+            np.tile(self._sizes[: self._owned], 2),
+            self._strides[:, : self._owned].ravel(),
+        )
+        starts = offsets(heights * lengths)[:-1]
+        tall = np.flatnonzero((heights > 1) & (lengths > 0))
+        representatives, shapes = unique_rows(np.column_stack([heights[tall], lengths[tall]]))
+        for shape, stripe in enumerate(tall[representatives]):
+            rows = sliding_window_view(self._columns, lengths[stripe], writeable=True)
+            firsts = starts[tall[shapes == shape]]
+            for batch in batches(len(firsts), _PAIRS_PER_BATCH // lengths[stripe]):
+                others = firsts[batch, None] + lengths[stripe] * np.arange(1, heights[stripe])
+                rows[others] = rows[firsts[batch, None]]
+
+    @cached_property
+    def layout(self) -> Layout:
+        """The pattern, for PETSc."""
+        rest = np.flatnonzero(~self._is_listed)
+        for batch in self._batches(len(rest)):
+            self._first_rows(rest[batch])
+        self._copy_first_rows()
+        blocks = np.split(self._columns[: self.entries], [self._pointers[0][-1]])
+        return Layout(self._comm, self._components, *zip(self._pointers, blocks, strict=True))

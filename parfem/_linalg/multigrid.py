@@ -8,7 +8,15 @@ from parfem._linalg.direct import Factorisation
 from parfem._linalg.matrix import Operator
 from parfem._linalg.options import default_options
 from parfem._linalg.scalars import through_petsc
-from parfem._linalg.shells import Shell, Transfer, operator_mat, transfer_mat
+from parfem._linalg.shells import (
+    NoSmoother,
+    RoughOperator,
+    Shell,
+    Transfer,
+    operator_mat,
+    rough_mat,
+    transfer_mat,
+)
 from parfem._parallel.backend import petsc
 from parfem._parallel.journal import Journal
 
@@ -18,6 +26,7 @@ _CHEBYSHEV = {
     "ksp_chebyshev_esteig": "0,0.1,0,1.1",
     "pc_type": "jacobi",
 }
+_ONE_WAY = {"ksp_max_it": 5, "ksp_chebyshev_esteig": "0,0.03,0,1.1"}
 # Strong advection moves the spectrum off the real line, where Chebyshev's polynomial grows.
 _GMRES_SMOOTHER = {"ksp_type": "gmres", "ksp_max_it": 5, "pc_type": "jacobi"}
 _GAMG = {
@@ -55,7 +64,7 @@ class Multigrid:
         self._ksp.setOperators(self._mats[-1])
         self._ksp.setMonitor(lambda _, step, norm: journal.progress(f"iteration {step}"))
         options: dict[str, Any] = {
-            "ksp_type": "cg" if is_definite else "fgmres" if is_advective else "gmres",
+            "ksp_type": "cg" if is_definite else "fgmres",
             "ksp_norm_type": "unpreconditioned",
             "ksp_gmres_restart": 60,
         }
@@ -63,6 +72,13 @@ class Multigrid:
         if transfers:
             lowest_ksp = self._stack_levels(operators, transfers)
             options |= _prefixed("mg_levels_", _GMRES_SMOOTHER if is_advective else _CHEBYSHEV)
+        if not (is_definite or is_advective):
+            is_given = petsc().Options().hasName  # An option for one level hides that for all.
+            defaults = {k: v for k, v in _ONE_WAY.items() if not is_given(f"mg_levels_{k}")}
+            for level, operator in enumerate(operators):
+                if isinstance(operator, RoughOperator):
+                    self._smooth_one_way(level, operator)
+                    options |= _prefixed(f"mg_levels_{level}_", defaults)
         if lowest is None:
             options |= _prefixed("mg_coarse_" if transfers else "", _GAMG)
         else:
@@ -81,6 +97,19 @@ class Multigrid:
             pc.setMGInterpolation(level, mat)
             mat.destroy()
         return pc.getMGCoarseSolve()
+
+    def _smooth_one_way(self, level: int, operator: RoughOperator) -> None:
+        """Smooth only on the way down, where the correction is small and single precision safe."""
+        pc, mat = self._ksp.getPC(), rough_mat(operator)
+        down, up = pc.getMGSmootherDown(level), pc.getMGSmootherUp(level)
+        up.setOptionsPrefix("no_smoother_")
+        up.setType("python")
+        up.setPythonContext(NoSmoother())
+        up.setNormType(petsc().KSP.NormType.PRECONDITIONED)  # PCMG's choice is not supported.
+        up.getPC().setType("none")
+        for ksp in (down, up):
+            ksp.setOperators(mat)
+        mat.destroy()
 
     def set_up(self, max_iterations: int) -> None:
         """Read the options, estimate the smoothers' spectra and coarsen."""

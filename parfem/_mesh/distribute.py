@@ -8,7 +8,7 @@ import numpy as np
 from mpi4py import MPI
 from mpi4py.util import pkl5
 
-from parfem._arrays import Array, offsets
+from parfem._arrays import Array, offsets, unique_rows
 from parfem._element import lagrange
 from parfem._mesh.local import Census, LocalMesh
 from parfem._mesh.partition import partition
@@ -41,9 +41,7 @@ def _fingerprint(whole: WholeMesh) -> str:
 
 
 def _count_edges(whole: WholeMesh) -> int:
-    low, high = whole.cells.T[lagrange.EDGES.T]
-    keys = np.sort((low.astype(np.int64) * len(whole.vertices) + high).ravel())
-    return 1 + np.count_nonzero(keys[1:] != keys[:-1])
+    return len(unique_rows(whole.cells.take(lagrange.EDGES.ravel(), axis=1).reshape(-1, 2))[0])
 
 
 def _take_census(whole: WholeMesh) -> Census:
@@ -101,7 +99,8 @@ def _cut(whole: WholeMesh, parts: int) -> list[LocalMesh]:
 
     def part(rank: int) -> LocalMesh:
         cells = cells_of[rank]
-        vertex_ids = np.unique(whole.cells[cells]).astype(np.int64)
+        corners = whole.cells[cells].ravel()
+        vertex_ids = corners[unique_rows(corners[:, None])[0]].astype(np.int64)
         local_vertex[vertex_ids] = np.arange(len(vertex_ids))
         return LocalMesh(
             comm=MPI.COMM_NULL,

@@ -1,6 +1,7 @@
 """Finding the cell that holds a point."""
 
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from parfem._mesh.local import LocalMesh
 from parfem._parallel.exchange import Route
 
 _BRANCHING = 8
-_POINTS_PER_BATCH = 4096
+_POINTS_PER_BATCH = 512
 # How far outside its cell a point may lie, in barycentric coordinates.
 _TOLERANCE = 1e-8
 _NEWTON_STEPS = 12
@@ -36,7 +37,7 @@ class _CellTree:
         adjugate, determinant = adjugate_and_determinant(
             np.moveaxis(corners[1:] - corners[0], 0, 2)
         )
-        self._inverses = adjugate / determinant[:, None, None]
+        self._inverses = np.ascontiguousarray(adjugate / determinant[:, None, None])
         boxes = np.hstack([corners.min(axis=0), -corners.max(axis=0)])
         boxes -= 4 * _TOLERANCE * -(boxes[:, :3] + boxes[:, 3:]).min(axis=1, keepdims=True)
         #: How far a curved cell reaches beyond its straight one, in barycentric coordinates.
@@ -44,7 +45,7 @@ class _CellTree:
         samples = lagrange.nodes(mesh.map_order + 3)
         departure = lagrange.basis(mesh.map_order, samples)
         departure[:, :4] -= lagrange.basis(1, samples)
-        for batch in batches(len(mesh.curved), _POINTS_PER_BATCH // 8):
+        for batch in batches(len(mesh.curved), _POINTS_PER_BATCH):
             cells, nodes = mesh.curved[batch], mesh.curved_nodes[batch]
             shifts = _BETWEEN_SAMPLES * departure @ (nodes - nodes[:, :1])
             boxes[cells] += np.tile(-np.abs(shifts).max(axis=1), 2)
@@ -52,20 +53,28 @@ class _CellTree:
             self._bulges[cells] = np.maximum(-moves.min(axis=2), moves.sum(axis=2)).max(axis=1)
         self._bulges += _TOLERANCE
         # A box is (lowest, -highest), so that one comparison with (x, -x) tests all six planes.
+        centre = mesh.vertices[:1].sum(axis=0)
+        self._shift = np.append(centre, -centre)
         self._levels: list[Array] = []
         while len(boxes) > 1 or not self._levels:
             padding = np.full((-len(boxes) % _BRANCHING if len(boxes) else _BRANCHING, 6), np.inf)
             children = np.vstack([boxes, padding]).reshape(-1, _BRANCHING, 6)
-            self._levels.insert(0, np.ascontiguousarray(children.transpose(2, 0, 1)))
+            self._levels.insert(
+                0, self._narrowed(children).swapaxes(1, 2).reshape(len(children), -1)
+            )
             boxes = children.min(axis=1)
         self.box = boxes[0]
+
+    def _narrowed(self, signed: Array) -> Array:
+        """Go to single precision. Rounding keeps the order, so a box loses none of its points."""
+        return (signed - self._shift).astype(np.float32)
 
     def find(self, points: Array) -> tuple[Array, Array]:
         """Return the first cell that holds each point, or -1, and the reference coordinates."""
         cells, references = np.full(len(points), -1), np.zeros((len(points), 3))
         for batch in batches(len(points), _POINTS_PER_BATCH):
             which, candidates = self._candidates(points[batch])
-            found = self._pull_back(points[batch][which], candidates)
+            found = self._pull_back(points[batch].take(which, axis=0), candidates)
             hits = np.flatnonzero(_depth(found) >= -_TOLERANCE)
             hits = hits[np.diff(which[hits], prepend=-1) > 0]
             cells[batch][which[hits]] = candidates[hits]
@@ -73,19 +82,22 @@ class _CellTree:
         return cells, references
 
     def _candidates(self, points: Array) -> tuple[Array, Array]:
-        signed = np.vstack([points.T, -points.T])
+        signed = np.repeat(self._narrowed(np.hstack([points, -points])), _BRANCHING, axis=1)
         which, boxes = np.arange(len(points)), np.zeros(len(points), dtype=np.int64)
         for level in self._levels:
-            inside = np.ones((len(boxes), _BRANCHING), dtype=bool)
-            for planes, coordinate in zip(level, signed, strict=True):
-                inside &= planes.take(boxes, axis=0) <= coordinate[which][:, None]
-            pairs, children = np.divmod(np.flatnonzero(inside), _BRANCHING)
-            which, boxes = which[pairs], _BRANCHING * boxes[pairs] + children
+            # The eight children's answers for one plane make one word.
+            words = (level.take(boxes, axis=0) <= signed.take(which, axis=0)).view(np.uint64)
+            inside = reduce(np.bitwise_and, words.T).view(bool)
+            hits = np.flatnonzero(inside)
+            pairs = hits // _BRANCHING
+            which, boxes = which[pairs], _BRANCHING * (boxes[pairs] - pairs) + hits
         return which, boxes
 
     def _pull_back(self, points: Array, cells: Array) -> Array:
         shifted = points - self._origins.take(cells, axis=0)
-        references = np.einsum("pij,pj->pi", self._inverses.take(cells, axis=0), shifted)
+        inverses = self._inverses.reshape(-1, 9).take(cells, axis=0).T.reshape(3, 3, -1)
+        x, y, z = shifted.T
+        references = np.array([a * x + b * y + c * z for a, b, c in inverses]).T
         curved = np.flatnonzero(
             self._is_curved[cells] & (_depth(references) >= -self._bulges[cells])
         )

@@ -61,9 +61,13 @@ class Halo:
         self._route = Route(comm, owners)
         self._exported = self._route.send(rows_at_owner)
 
+    def ghosts(self, owned_rows: Array) -> Array:
+        """Return the ghosts' values."""
+        return self._route.reply(owned_rows[self._exported])
+
     def extend(self, owned_rows: Array) -> Array:
         """Append the ghosts' values to the owned ones."""
-        ghosts = self._route.reply(owned_rows[self._exported])
+        ghosts = self.ghosts(owned_rows)
         return np.concatenate([owned_rows, ghosts]) if len(ghosts) else owned_rows
 
     def fold(self, local_rows: Array) -> Array:

@@ -68,8 +68,8 @@ class Modes(Solid):
             stiffnesses /= stiffness_unit
             stiffnesses += _SHIFT * masses
         with (
-            closing_together(Matrix(assembler.layout, masses, True)) as mass,
-            closing_together(Matrix(assembler.layout, stiffnesses, True)) as shifted,
+            closing_together(assembler.wrap(masses, True)) as mass,
+            closing_together(assembler.wrap(stiffnesses, True)) as shifted,
             self.journal.stage("solve"),
         ):
             shapes = self._rigid_shapes(mass, is_free)[:, :count]

@@ -101,7 +101,9 @@ def _choose(
 ) -> Array:
     """Return the cells or sides that `groups` and `where` allow."""
     members = [group.members for group in groups if group.dim == dim]
-    places = np.unique(np.concatenate([otherwise[:0], *members])) if groups else otherwise
+    is_member = np.zeros(len(mesh.cells) * (1 if dim == 3 else 4), dtype=bool)
+    is_member[np.concatenate([otherwise[:0], *members]) if groups else otherwise] = True
+    places = np.flatnonzero(is_member)
     if entry.where is not None:
         with together(mesh.comm):
             if dim == 3:
