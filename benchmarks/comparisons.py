@@ -161,11 +161,13 @@ COMPARISONS = [
         condensed_iterations=None,
     ),
     *_limits("points", "A million point evaluations", _ours("points", JANUS), seconds=5),
-    *_limits("accuracy", "Sphere, P6", _ours("sphere", "6", "0.33", "1"), error=1e-7, wall=None),
+    *_limits(
+        "accuracy", "Sphere, P6", _ours("sphere", "6", "0.33", "1", "2"), error=1e-7, wall=None
+    ),
     *_limits(
         "accuracy",
         "Sphere, ka = 10, P6",
-        _ours("sphere", "6", "0.33", "10"),
+        _ours("sphere", "6", "0.25", "10", "1.3"),
         error=1e-3,
         wall=None,
         memory=None,

@@ -1,28 +1,28 @@
-"""A penetrable unit sphere against its series. Arguments: ORDER SIZE K."""
+"""A unit sphere of index 1.5 against its series. Arguments: ORDER SIZE K RADIUS_OF_THE_AIR."""
 
 import sys
-from pathlib import Path
 
 import numpy as np
 from common import report
 
 import parfem
 from tests.series import PlaneWave, SphereSeries
+from tests.shapes import ball_in_air
 
-order, size, k = sys.argv[1:]
+order, (size, k, outer) = int(sys.argv[1]), map(float, sys.argv[2:])
 angles = np.linspace(0, np.pi, 19)
 directions = np.column_stack([np.sin(angles), 0 * angles, np.cos(angles)])
-overrides = [f"order={order}", f"mesh.size={size}", f"wave.k={k}", "solver.rtol=1e-10"]
-overrides += ["wave.direction=[0, 0, 1]", f"output.far_field={directions.tolist()}"]
-result = parfem.run(
-    Path(__file__).resolve().parents[2] / "examples/sphere/case.toml", overrides=overrides
+problem = parfem.Problem(
+    "scattering",
+    ball_in_air(size=size, order=order, outer=outer),
+    wave={"k": k, "direction": [0, 0, 1]},
+    output={"far_field": directions},
 )
-index = result["case"]["region"][0]["index"]
-exact = SphereSeries(1, index, PlaneWave(float(k))).far_field(directions)
-error = np.abs(result["waves"][0]["far_field"] - exact).max() / np.abs(exact).max()
+result = problem.region("ball", index=1.5).solve()
+exact = SphereSeries(1, 1.5, PlaneWave(k)).far_field(directions)
 report(
     [],
-    error=error,
+    error=np.abs(result["waves"][0]["far_field"] - exact).max() / np.abs(exact).max(),
     unknowns=result["unknowns"],
     iterations=result["solver"]["iterations"],
     method=result["solver"]["method"],
