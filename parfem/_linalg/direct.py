@@ -18,7 +18,7 @@ _SINGULAR = (-6, -10, -40)
 _OUT_OF_MEMORY = (-5, -7, -13, -19)
 _ATTEMPTS = 5
 # MUMPS's own 20 falls short on large problems in parallel, and finds that out only near the end.
-_WORKSPACE_PERCENT = 35
+_WORKSPACE_PERCENT = 30
 _FACTORISATIONS = ("cholesky", "lu")
 
 

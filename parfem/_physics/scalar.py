@@ -8,28 +8,22 @@ from functools import cached_property, partial
 import numpy as np
 
 from parfem._arrays import Array
-from parfem._errors import InputError
-from parfem._fem.constraints import Clamp
 from parfem._fem.forms import GRADIENT, VALUE, Form, Term, mass_term, tensor_term, unit_mass
 from parfem._fem.geometry import Patch, cell_patches, side_patches
 from parfem._fem.loads import LoadVector, volume_weights
 from parfem._fem.planning import Character, Plan
-from parfem._fem.system import Convergence, LinearSystem
+from parfem._fem.system import Convergence
 from parfem._mesh.local import LocalMesh
 from parfem._parallel.exchange import anywhere, largest, total
 from parfem._parallel.journal import Journal
 from parfem._parallel.together import together
-from parfem._physics import supg
+from parfem._physics import floating, supg
 from parfem._physics.base import Physics
 from parfem._physics.flows import by_group, reaction_flows
 from parfem._physics.material import Exchange, Material
 from parfem._physics.selection import Region
 from parfem._physics.waves import phase_errors
 from parfem._spec import Case, Coefficient
-
-# The net load of a pure Neumann problem, relative to its gross load: quadrature and a faceted
-# surface explain this much.
-_IMBALANCE_WARNED, _IMBALANCE_REFUSED = 1e-6, 1e-3
 
 
 def _asymmetry(matrices: Array) -> Array:
@@ -57,7 +51,7 @@ class Scalar(Physics):
                 f"The cell Péclet (Peclet) number reaches {self.peclet:.3g}, so the solution may "
                 'oscillate. Set solver.stabilization = "supg", or refine the mesh.'
             )
-        self._floats = case.time is None and self._find_floating_body()
+        self._floats = case.time is None and floating.floats(self, self.materials, self.exchanges)
 
     def _largest_peclet(self) -> float:
         with together(self.comm):
@@ -67,37 +61,6 @@ class Scalar(Physics):
                 for patch in cell_patches(self.mesh, material.cells, 1)
             ]
         return largest(self.comm, np.array([0, *peaks]))
-
-    def _find_floating_body(self) -> bool:
-        """Return whether the level is free; refuse that for one body of several."""
-        mesh, degree = self.mesh, 2 * self.order + 1
-        held = [clamp.corners(mesh) // 4 for clamp in self.clamps]
-
-        def floating() -> Array:
-            bodies = mesh.bodies[np.concatenate([np.zeros(0, int), *held])]
-            return np.flatnonzero(
-                total(self.comm, np.bincount(bodies, minlength=mesh.census.bodies)) == 0
-            )
-
-        if len(floating()):
-            held += [
-                m.cells[self.highest(m.cells, m.c, np.abs, False, degree) > 0]
-                for m in self.materials
-                if m.c
-            ]
-            held += [
-                e.sides[self.highest(e.sides, e.alpha, np.abs, True, degree) > 0] // 4
-                for e in self.exchanges
-                if e.alpha
-            ]
-        bodies = floating()
-        if len(bodies) and mesh.census.bodies > 1:
-            raise InputError(
-                f"{self.case.source}: {self.describe_body(bodies[0])} is floating: no condition "
-                "fixes the level of the solution in it. Give it a Dirichlet or a Robin "
-                "(convection) boundary, or join the bodies so that they share nodes."
-            )
-        return len(bodies) > 0
 
     @cached_property
     def _is_kappa_symmetric(self) -> bool:
@@ -206,44 +169,20 @@ class Scalar(Physics):
         """See `Physics`. With advection, only a solve can tell."""
         if self._floats and not self._flowing:
             load = self.load()
-            self._check_balance(total(self.comm, load.sum()), load)
+            floating.check_balance(self, total(self.comm, load.sum()), load)
 
     def solve(self, plan: Plan) -> tuple[Array, Array, Convergence]:
         """Return the solution, the reactions, and how the solver did."""
         self.check_solvable()
         load = self.load()
-        pin = Clamp(np.zeros(0, int), vertices=np.zeros(1, int))
-        with self.system(self.form(), plan, (pin,) if self._floats else ()) as system:
+        with self.system(self.form(), plan, (floating.PIN,) if self._floats else ()) as system:
             if self._floats:
-                return self._solve_floating(system, load), 0 * load, system.convergence
+                solution = floating.solve_with_zero_mean(
+                    self, system, load, self.weights, bool(self._flowing)
+                )
+                return solution, 0 * load, system.convergence
             solution = system.solve(load, self.prescribed()[system.fixed])
             return solution, system.reactions(solution, load), system.convergence
-
-    def _check_balance(self, net: Array, load: Array) -> None:
-        gross = total(self.comm, np.abs(load).sum())
-        if abs(net) > _IMBALANCE_REFUSED * gross:
-            raise InputError(
-                f"{self.case.source}: this pure Neumann problem has no solution, because its "
-                f"sources and boundary fluxes do not balance: their sum is {net:.4g}. Balance "
-                "them, or add a Dirichlet or a Robin (convection) boundary."
-            )
-        if abs(net) > _IMBALANCE_WARNED * gross:
-            self.journal.warn(f"Sources and fluxes sum to {net:.3g}; a uniform sink balances them.")
-
-    def _solve_floating(self, system: LinearSystem, load: Array) -> Array:
-        """Pin one vertex, remove the uniform source that leaves no reaction there, and centre."""
-        zero = np.zeros(len(system.fixed))
-        net = total(self.comm, load.sum())
-        if self._flowing:  # The solvability condition then weighs the load unevenly.
-            pinned, uniform = (
-                total(self.comm, system.reactions(system.solve(rhs, zero), rhs).sum())
-                for rhs in (load, self.weights)
-            )
-            net = pinned / uniform
-            self._check_balance(net, load)
-        solution = system.solve(load - net * self.weights, zero)
-        self.journal.note("no condition fixes the level, so the solution has zero mean")
-        return solution - total(self.comm, self.weights @ solution)
 
     def inflows(self, solution: Array, reactions: Array, time: float = 0.0) -> dict[str, Array]:
         """Return ∮ κ∇u·n over each group."""

@@ -214,7 +214,7 @@ class Scattering(Physics):
             multigrid_solves=iterations * waves // 8,
             recurs=len(self.wave.k) > 1,
             kept_vectors=12 * complex_width * block,
-            krylov_vectors=complex_width * (2 * iterations + 12),
+            krylov_vectors=complex_width * (2 * iterations * min(waves, 2) + 12),
             extra_bytes=16 * harmonics * hull_nodes,
         )
 

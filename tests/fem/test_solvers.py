@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 from scipy import linalg
 
@@ -32,6 +33,16 @@ def test_multigrid_agrees_with_the_direct_solver(order, c):
     assert 1 < iterated["solver"]["iterations"] < 45
     assert iterated["solver"]["residual"] <= 1e-8
     assert shapes.peak(iterated.solution().values - direct.solution().values) < 1e-6
+
+
+@pytest.mark.parametrize(("length", "kappa"), [(1e-9, 1e-35), (1e9, 1e35)])
+def test_single_precision_smoothing_takes_any_units(length, kappa):
+    mesh, solver = parfem.box_mesh(3, upper=(length,) * 3), {"method": "multigrid"}
+    problem = parfem.Problem("scalar", mesh, order=4, solver=solver)
+    problem.region(kappa=kappa, c=-kappa / length**2).boundary(
+        "dirichlet", value=f"1e-50 * cos(x / {length})"
+    )
+    assert problem.solve()["mean"] == pytest.approx(1e-50 * np.sin(1), rel=1e-7, abs=0)
 
 
 def test_multigrid_on_curved_cells_and_its_iterations_on_any_rank_count():
