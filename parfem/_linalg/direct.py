@@ -11,12 +11,14 @@ from parfem._linalg.options import default_options, given_options
 from parfem._linalg.scalars import as_petsc, through_petsc, working_type
 from parfem._parallel.backend import petsc
 from parfem._parallel.journal import Journal
+from parfem._parallel.together import on_root
 
 # Values of MUMPS's INFOG(1).
 _SHORT_OF_WORKSPACE = (-8, -9, -11, -12, -14, -15, -17, -20)
 _SINGULAR = (-6, -10, -40)
 _OUT_OF_MEMORY = (-5, -7, -13, -19)
 _ATTEMPTS = 5
+_ANALYSIS_BYTES_PER_ENTRY = 32
 # MUMPS's own 20 falls short on large problems in parallel, and finds that out only near the end.
 _WORKSPACE_PERCENT = 30
 _FACTORISATIONS = ("cholesky", "lu")
@@ -82,6 +84,7 @@ class Factorisation:
     def _attempt(self) -> int:
         with default_options(self._defaults()):
             if self.ksp is None:
+                self._try_room_for_analysis()
                 self.ksp = petsc().KSP().create(self._matrix.comm)
                 self.ksp.setOptionsPrefix(self._prefix or None)
                 self.ksp.setOperators(self._matrix.mat)
@@ -94,6 +97,12 @@ class Factorisation:
                 if self._status() >= 0:
                     raise
         return self._status()
+
+    def _try_room_for_analysis(self) -> None:
+        """The PORD ordering ends the process if an allocation fails, so fail before it can."""
+        comm, mat = self._matrix.comm, self._matrix.mat
+        entries = comm.allreduce(int(mat.getInfo(mat.InfoType.LOCAL)["nz_used"]))
+        on_root(comm, lambda: np.empty(_ANALYSIS_BYTES_PER_ENTRY * entries, dtype=np.uint8).size)
 
     def _is_mumps(self) -> bool:
         """False if the user's options have chosen another solver."""
