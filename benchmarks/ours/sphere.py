@@ -1,20 +1,26 @@
 """A unit sphere of index 1.5 against its series. Arguments: ORDER SIZE K RADIUS_OF_THE_AIR."""
 
 import sys
+import tempfile
+from pathlib import Path
 
 import numpy as np
 from common import report
 
 import parfem
 from tests.series import PlaneWave, SphereSeries
-from tests.shapes import ball_in_air
 
 order, (size, k, outer) = int(sys.argv[1]), map(float, sys.argv[2:])
 angles = np.linspace(0, np.pi, 19)
 directions = np.column_stack([np.sin(angles), 0 * angles, np.cos(angles)])
+geometry = (Path(__file__).resolve().parents[2] / "examples/sphere/sphere.geo").read_text()
+with tempfile.TemporaryDirectory() as folder:
+    path = Path(folder, "sphere.geo")
+    path.write_text(geometry.replace("{0, 0, 0, 2}", f"{{0, 0, 0, {outer}}}"))
+    mesh = parfem.read_mesh(path, size=size, order=order)
 problem = parfem.Problem(
     "scattering",
-    ball_in_air(size=size, order=order, outer=outer),
+    mesh,
     wave={"k": k, "direction": [0, 0, 1]},
     output={"far_field": directions},
 )

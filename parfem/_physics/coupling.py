@@ -27,7 +27,9 @@ from parfem._physics.scattering import Scattering
 
 _PASSES = 8
 # At a resonance of A, the solver is built for a wavenumber this much off; refinement does the rest.
-_DETUNING = 1e-5
+_DETUNING = 1e-4
+# Near a resonance the density's right-hand side is magnified, so every pass solves it tightly.
+_DENSITY_RTOL = 1e-13, 1e-9
 _ROUGH = 0.05
 
 
@@ -125,7 +127,9 @@ class Coupling:
         for attempt in range(_PASSES):
             remaining = system.max_iterations - iterations
             if is_direct:
-                step, count = self._direct_step(residual, min(0.01 * rtol / worst, 1e-3), remaining)
+                step, count = self._direct_step(
+                    residual, np.clip(0.01 * rtol, *_DENSITY_RTOL), remaining
+                )
             else:  # The scale is known only once the field on Σ roughly is.
                 step, count = self._multigrid_step(
                     residual, scales * (rtol / 2 if attempt else _ROUGH), remaining

@@ -99,9 +99,8 @@ def test_a_resonance_of_the_box_leaves_no_mark(method, order):
     inner = np.abs(shapes.whole_points(box)).max(axis=1) < 0.999
     pencil = [shapes.whole_matrix(box, name)[inner][:, inner] for name in ("stiffness", "mass")]
     k = shapes.WORLD.bcast(np.sqrt(eigsh(pencil[0], 1, pencil[1], sigma=0)[0][0]))
-    waves = cube_in_box(mesh, [k * 0.9999, k, k * 1.0001], solver={"method": method}).solve()[
-        "waves"
-    ]
+    solver = {"method": method, "rtol": 1e-10}  # Tight, so that refinement has to work.
+    waves = cube_in_box(mesh, [k * 0.9999, k, k * 1.0001], solver=solver).solve()["waves"]
     below, at, above = np.array([wave["far_field"] for wave in waves]).reshape(3, -1)
     np.testing.assert_allclose(at, (below + above) / 2, rtol=1e-5)
     assert at[1] == pytest.approx(at[2], rel=1e-3)  # Reciprocity.
